@@ -1,0 +1,1 @@
+"""The reference boards, as data: one folder each."""

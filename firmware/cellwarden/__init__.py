@@ -1,0 +1,74 @@
+"""A programmable stand-in for a lithium-ion protection IC.
+
+These are the functions for the REPL. Each result reads well when printed, and is also a dict or a
+list; its `data` is the plain copy that `json` needs. Their code loads on first use, so that boot
+stays quick.
+"""
+
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+__version__ = "0.1.0"
+
+
+def _load(module: str) -> "Any":
+    if sys.implementation.name != "micropython":
+        raise RuntimeError("this runs on a board; on the host, use cellwarden_tools.Protector")
+    __import__("cellwarden." + module)
+    return sys.modules["cellwarden." + module]
+
+
+def start() -> None:
+    """Start protecting, from the stored settings. `boot.py` calls this."""
+    _load("supervisor").start()
+
+
+def status() -> "Any":
+    """What is off, why, and what will release it."""
+    return _load("reports").status()
+
+
+def readings() -> "Any":
+    """The inputs, in volts, amperes and degrees Celsius."""
+    return _load("reports").readings()
+
+
+def events() -> "Any":
+    """The last 32 trips, releases, starts and stalls, oldest first."""
+    return _load("reports").events()
+
+
+def timing() -> "Any":
+    """The worst tick time, and the late ticks."""
+    return _load("reports").timing()
+
+
+def configure(part: "str | None" = None, cells: "int | None" = None, **overrides: "Any") -> "Any":
+    """Change settings until the next reset, as in `configure(vcu="4.25V")`, and show them all.
+
+    None takes an override back. A new `part` drops the old one's overrides.
+    """
+    return _load("controls").configure(part, cells, overrides)
+
+
+def save() -> "Any":
+    """Store the running settings. Writing flash stops the tick, so the FETs go off for a moment."""
+    return _load("controls").save()
+
+
+def off() -> "Any":
+    """Hold both FETs and the balancing off, until `on()` or the next power-on."""
+    return _load("controls").hold(True)
+
+
+def on() -> "Any":
+    """Hand the FETs back to the logic. Nothing forces one on."""
+    return _load("controls").hold(False)
+
+
+def inputs(**values: "Any") -> "Any":
+    """On a bare board, make up inputs: `inputs(cell1=4.6, vini="50mV", temp_c=60)`."""
+    return _load("controls").inputs(values)

@@ -1,0 +1,42 @@
+"""A board's description: its pins, scaling and polarity. `docs/boards.md` gives the format."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+FORMAT = 1
+# The lowest and highest readings that are not a rail. The ESP32's ADC is linear from 0.15 to 2.45 V,
+# and its count is 1.024 mV.
+_RAILS = {"rp2": (16, 4079), "esp32": (146, 2392)}
+
+
+class Board:
+    """Read a description that `board_check.check` has passed."""
+
+    def __init__(self, description: "dict[str, Any]") -> None:
+        self.description = description
+        self.name: str = description["name"]
+        self.port: str = description["port"]
+        self.rails = _RAILS[self.port]
+        self.made_up: bool = description.get("made_up_inputs", False)
+        self.channels: dict[str, dict[str, Any]] = description.get("channels", {})
+        self.cells = sum(name.startswith("cell") for name in self.channels)
+        self.outputs: dict[str, int] = description.get("outputs", {})
+        self.inputs: dict[str, int] = description.get("inputs", {})
+        self.mux: list[int] = description.get("mux", [])
+        self.balance: list[int] = description.get("balance", [])
+        self.shunt: float | None = description.get("shunt_ohm")
+
+    def idle_level(self, output: str) -> int:
+        """The pin's level when the output is not asserted; for a gate, when its FET is off."""
+        if output == "fuse":
+            return int(self.description["fuse_idle"] == "high")
+        return int(output in self.description.get("active_low", ()))
+
+    def span(self, channel: str) -> "tuple[float, float]":
+        """The lowest and highest value that a channel measures, off its rails."""
+        at_zero, per_count = (
+            self.channels[channel]["volts_at_zero"],
+            self.channels[channel]["volts_per_count"],
+        )
+        return at_zero + per_count * self.rails[0], at_zero + per_count * self.rails[1]

@@ -1,0 +1,165 @@
+"""Check a board's description. Raises ValueError, naming the entry at fault."""
+
+from cellwarden.board import FORMAT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_SHAPES = {
+    "format": int,
+    "name": str,
+    "summary": str,
+    "port": str,
+    "made_up_inputs": bool,
+    "channels": dict,
+    "outputs": dict,
+    "inputs": dict,
+    "mux": list,
+    "balance": list,
+    "active_low": list,
+    "fuse_idle": str,
+    "shunt_ohm": float,
+    "short_latch": dict,
+}
+_CHANNELS = ["vini", "vm", "vm_coarse", "th", "ctl", "check_low", "check_high"]
+_SHIFT_REGISTER = ("shift_data", "shift_clock", "shift_latch", "shift_enable")
+_OUTPUTS = (
+    "co",
+    "do",
+    "pull_vdd",
+    "pull_vss",
+    "pso",
+    "fuse",
+    "fault",
+    "led",
+    "thermistor_power",
+    "heartbeat",
+)
+_INPUTS = ("ctlc", "ctld", "psi", "sel1", "sel2", "short_latch")
+_ADC_PINS = {"rp2": (26, 27, 28, 29), "esp32": (32, 33, 34, 35, 36, 37, 38, 39)}  # ESP32: ADC1 only
+_ESP32_PINS = (0, 2, 4, 5, 12, 13, 14, 15, 16, 17, 18, 19, 21, 22, 23, 25, 26, 27) + _ADC_PINS["esp32"]
+_ESP32_RESTLESS = (0, 2, 5, 12, 14, 15)  # strapping pins, and pins that move during boot
+
+
+def check(board: "Any") -> None:
+    if not isinstance(board, dict):
+        raise ValueError("a board's description is a JSON object")
+    if board.get("format") != FORMAT:
+        raise ValueError("format: this release reads board format %d, not %r" % (FORMAT, board.get("format")))
+    _known("entry", board, _SHAPES)
+    for key, value in board.items():
+        if type(value) is not _SHAPES[key] and not (key == "shunt_ohm" and type(value) is int):
+            raise ValueError("%s: expected a %s, not %r" % (key, _SHAPES[key].__name__, value))
+    if not board.get("name"):
+        raise ValueError("name: the board needs one")
+    if board.get("port") not in _ADC_PINS:
+        raise ValueError("port: it must be rp2 or esp32")
+    if not 0 < board.get("shunt_ohm", 1) <= 1000:
+        raise ValueError("shunt_ohm: it must be above 0")
+    outputs, inputs = board.get("outputs", {}), board.get("inputs", {})
+    _known("output", outputs, _OUTPUTS + _SHIFT_REGISTER)
+    _known("input", inputs, _INPUTS)
+    _known("active_low output", board.get("active_low", ()), [name for name in outputs if name != "fuse"])
+    if board.get("made_up_inputs"):
+        if (
+            list(outputs) != ["led"]
+            or inputs
+            or any(board.get(key) for key in ("channels", "mux", "balance"))
+        ):
+            raise ValueError("made_up_inputs: such a board has one output, led, and no other pins")
+    else:
+        _channels(board)
+        _companions(board, outputs, inputs)
+    _pins(board)
+
+
+def _known(kind: str, given: "Any", allowed: "Any") -> None:
+    for name in given:
+        if not isinstance(name, str) or name not in allowed:
+            raise ValueError("%s: no such %s; there are %s" % (name, kind, " ".join(sorted(allowed))))
+
+
+def _number(owner: str, entry: "Any", key: str, lowest: float, highest: float) -> None:
+    value = entry.get(key)
+    if type(value) not in (int, float) or not lowest <= value <= highest:
+        raise ValueError("%s: %s must be a number from %g to %g" % (owner, key, lowest, highest))
+
+
+def _channels(board: "Any") -> None:
+    channels = board.get("channels", {})
+    cells = ["cell%d" % number for number in range(1, 17)]
+    _known("channel", channels, _CHANNELS + cells)
+    width = len(board.get("mux", ()))
+    needed = ["vini", "vm"] + cells[: max(1, sum(name in channels for name in cells))]
+    for name in needed + (["check_low", "check_high"] if width else []):
+        if name not in channels:
+            raise ValueError("channels: %s is missing" % name)
+    for name, channel in channels.items():
+        if not isinstance(channel, dict):
+            raise ValueError("%s: expected an object with gpio, volts_at_zero and volts_per_count" % name)
+        _known("entry of " + name, channel, ("gpio", "mux", "volts_at_zero", "volts_per_count", "volts"))
+        if channel.get("gpio") not in _ADC_PINS[board["port"]]:
+            raise ValueError("%s: GPIO %s has no ADC (on an ESP32, use ADC1)" % (name, channel.get("gpio")))
+        _number(name, channel, "volts_at_zero", -100, 100)
+        _number(name, channel, "volts_per_count", 1e-6, 0.03)
+        if name.startswith("check"):
+            _number(name, channel, "volts", 0, 4)
+        if "mux" in channel:
+            if name in ("vini", "vm"):
+                raise ValueError("%s: it is read on every tick, so it needs an ADC pin of its own" % name)
+            if type(channel["mux"]) is not int or not 0 <= channel["mux"] < 1 << width:
+                raise ValueError("%s: mux address %r does not fit %d lines" % (name, channel["mux"], width))
+    if width:
+        low, high = channels["check_low"], channels["check_high"]
+        if low.get("mux", 0) ^ high.get("mux", 0) != (1 << width) - 1 or high["volts"] - low["volts"] < 0.5:
+            raise ValueError("check_high: it needs check_low's address inverted, and 0.5 V more")
+
+
+def _companions(board: "Any", outputs: "Any", inputs: "Any") -> None:
+    needed = ["co", "do"] + (["thermistor_power"] if "th" in board["channels"] else [])
+    if any(name in outputs for name in _SHIFT_REGISTER):
+        if board.get("balance") or board["port"] != "rp2":
+            raise ValueError("shift_data: a shift register needs an RP2040, and replaces the balance pins")
+        needed += _SHIFT_REGISTER
+    for name in needed:
+        if name not in outputs:
+            raise ValueError("outputs: %s is missing" % name)
+    if "led" in outputs:
+        raise ValueError("led: only a board with made-up inputs has it; use fault")
+    if "fuse" in outputs and board.get("fuse_idle") not in ("low", "high"):
+        raise ValueError('fuse_idle: say whether the fuse pin rests "low" or "high"')
+    if ("sel1" in inputs) != ("sel2" in inputs):
+        raise ValueError("inputs: sel1 and sel2 come together")
+    if ("short_latch" in inputs) != ("short_latch" in board):
+        raise ValueError("short_latch: give both its input pin and its level_v and delay_s")
+    if "short_latch" in board:
+        _number("short_latch", board["short_latch"], "level_v", 0.001, 3)
+        _number("short_latch", board["short_latch"], "delay_s", 1e-6, 0.01)
+
+
+def _pins(board: "Any") -> None:
+    driven = list(board.get("outputs", {}).items())
+    driven += [(key, gpio) for key in ("mux", "balance") for gpio in board.get(key, ())]
+    users = [(name, gpio, None) for name, gpio in driven + list(board.get("inputs", {}).items())]
+    users += [
+        (name, channel["gpio"], channel.get("mux")) for name, channel in board.get("channels", {}).items()
+    ]
+    esp32 = board["port"] == "esp32"
+    taken: dict[int, dict[int | None, str]] = {}
+    for name, gpio, address in users:
+        if type(gpio) is not int or gpio not in (_ESP32_PINS if esp32 else range(30)):
+            raise ValueError("%s: the %s has no free GPIO %r" % (name, board["port"], gpio))
+        sharers = taken.setdefault(gpio, {})
+        for other_address, other in sharers.items():
+            if address is None or other_address in (None, address):
+                raise ValueError("%s: GPIO %d is used twice, also by %s" % (name, gpio, other))
+        sharers[address] = name
+    for name, gpio in driven if esp32 else ():
+        if gpio >= 34:
+            raise ValueError("%s: GPIO %d of the ESP32 is input only" % (name, gpio))
+        if name in ("co", "do", "fuse", "heartbeat") and gpio in _ESP32_RESTLESS:
+            raise ValueError("%s: GPIO %d is a strapping pin or moves during boot" % (name, gpio))
+    balance = board.get("balance", [])
+    if not esp32 and balance and balance != list(range(balance[0], balance[0] + len(balance))):
+        raise ValueError("balance: on an RP2040 these GPIOs must be consecutive and rising")

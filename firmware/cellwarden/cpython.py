@@ -1,0 +1,21 @@
+"""What MicroPython's compiler provides by itself, for running the same files under CPython."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def const(value: int) -> int:
+    return value
+
+
+class micropython:
+    @staticmethod
+    def viper(function: _Function) -> _Function:
+        return function
+
+
+def ptr32(buffer: Any) -> Any:
+    """In viper, a pointer to 32-bit words. An array indexes the same way."""
+    return buffer

@@ -1,0 +1,73 @@
+"""Put a status into words: its cause, and what will release it."""
+
+from cellwarden import thermistor
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from cellwarden.settings import Settings
+
+_CURRENT_LEVELS = {
+    "discharge_overcurrent_1": "vdiov1",
+    "discharge_overcurrent_2": "vdiov2",
+    "short_circuit": "vshort",
+    "charge_overcurrent": "vciov",
+}
+_RATIOS = {"charge_hot": "rthch", "charge_cold": "rthcl", "discharge_hot": "rthdh", "discharge_cold": "rthdl"}
+_PINS = {"charge_inhibit": "CTLC", "discharge_inhibit": "CTLD", "power_save": "PSI"}
+
+
+def volts(value: float) -> str:
+    """Two decimals, or three where the third matters."""
+    text = "%.3f" % value
+    return (text[:-1] if text[-1] == "0" else text) + " V"
+
+
+def cause(name: str, settings: "Settings", readings: "dict[str, Any]") -> str:
+    cells = readings["cells"]
+    if name in ("overcharge", "overdischarge", "zero_volt_inhibit"):
+        value = max(cells) if name == "overcharge" else min(cells)
+        return "cell %d at %s" % (cells.index(value) + 1, volts(value))
+    if name in _CURRENT_LEVELS:
+        sense, limit = settings.family.SENSE, settings.values.get(_CURRENT_LEVELS[name], 0)
+        return "%s at %.1f mV, limit %.1f mV" % (sense.upper(), readings[sense] * 1000, limit * 1000)
+    if name in _RATIOS:
+        limit = thermistor.celsius(settings.values.get(_RATIOS[name], 0.5), settings.values)
+        return "%.1f C, limit %.1f C" % (readings["temp_c"], limit)
+    if name in _PINS:
+        return _pin(name, settings, False)
+    return "no charger, VM at " + volts(readings["vm"])
+
+
+def _pin(name: str, settings: "Settings", normal: bool) -> str:
+    pin = "CTL" if "ctl" in settings.family.INPUTS else _PINS[name]
+    high = bool(settings.family.INPUTS.get(pin.lower())) == normal
+    return "%s is %s%s" % (pin, "high" if high else "low", "" if normal else " or open")
+
+
+def release(name: str, settings: "Settings") -> str:
+    s, family = settings.values, settings.family
+    chain = "vbu" in s
+    if name == "overcharge":
+        if chain or family.NAME == "S-8244":
+            return "at " + volts(s["vcl"])
+        other = "at %s %s" % (volts(s["vcu"]), "without a charger" if "rthch" in s else "with a load")
+        return other if s["vcl"] == s["vcu"] else "at %s, or %s" % (volts(s["vcl"]), other)
+    if name == "overdischarge":
+        if chain:
+            return "at " + volts(s["vdu"]) + (", once the load is gone" if s["discharge_balance"] else "")
+        if s.get("power_down", True):
+            return "at %s with a charger" % volts(s["vdl"])
+        return "at %s, or at %s with a charger" % (volts(s["vdu"]), volts(s["vdl"]))
+    if name == "charge_overcurrent":
+        return "when the charger is removed" if "rthch" in s else "when a load replaces the charger"
+    if name in _CURRENT_LEVELS:
+        return "with a charger" if s.get("overcurrent_release") == "charger" else "when the load is removed"
+    if name in _RATIOS:
+        return "after 2 s inside the temperature limits"
+    if name in _PINS:
+        return "when " + _pin(name, settings, True)
+    if name == "zero_volt_inhibit":
+        return "above " + volts(family.V0INH)
+    return "after 1 s of good readings" if name == "sensor_fault" else "with a charger"

@@ -1,0 +1,74 @@
+"""Rules that several families share."""
+
+from cellwarden.conditions import NEVER, Condition
+from cellwarden.engine import CO_OFF, DO_OFF
+from cellwarden.rules import Rules
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from cellwarden.settings import Values
+
+OVERCURRENTS = ("discharge_overcurrent_1", "discharge_overcurrent_2", "short_circuit")
+# Highest first: when two levels trip together, the higher one is reported.
+LEVELS = (
+    ("short_circuit", "vshort", "tshort"),
+    ("discharge_overcurrent_2", "vdiov2", "tdiov2"),
+    ("discharge_overcurrent_1", "vdiov1", "tdiov1"),
+)
+
+
+def numbers(keys: str, row: "list[str]") -> "Values":
+    """Settings from columns of a product table. A dash is a protection that the part lacks."""
+    return {key: float(text) for key, text in zip(keys.split(), row) if text != "-"}
+
+
+def discharge_current(
+    r: Rules,
+    s: "Values",
+    past: "dict[str, Condition]",
+    timer: "Condition | None",
+    release: Condition,
+    outputs: int = DO_OFF,
+) -> None:
+    """The discharge current levels. `past` holds, by key, each level's condition.
+
+    With a shared `timer`, a level trips when it is passed and that timer has run for its delay.
+    Without, each level is timed by itself. Timers run only while DO is on.
+    """
+    release = release & r.active("discharge_cut_settled")
+    for name, level, delay in LEVELS:
+        if level not in past:
+            continue
+        timed = name
+        external = r.external_short if level == "vshort" else NEVER
+        if external.terms or (timer and level != "vdiov1"):
+            timed = name + "_timer"
+            run_out = r.latch(timed, (timer or past[level]) & r.do_on, s[delay])
+            r.latch(name, (run_out & past[level]) | external, release=release, outputs=outputs)
+        else:
+            r.latch(name, past[level] & r.do_on, s[delay], release, outputs=outputs)
+        if level == "vshort":
+            r.short_timer = timed
+            r.short_levels = (min(s[key] for key in past) if timer else s[level], s[level])
+    # Until VM has had time to follow the cut, it still says that the load is gone.
+    r.latch("discharge_cut_settled", r.active(*OVERCURRENTS), r.vm_settling)
+
+
+def charge_current(r: Rules, s: "Values", watched: Condition, release: Condition) -> None:
+    past = r.vini <= s["vciov"]
+    release = release & ~past & r.active("charge_cut_settled")
+    tripped = r.latch("charge_overcurrent", past & watched & r.co_on, s["tciov"], release, outputs=CO_OFF)
+    r.latch("charge_cut_settled", tripped, r.vm_settling)
+
+
+def zero_volt(r: Rules, s: "Values", v0inh: float, v0cha: float, lowest_vdd: float) -> Condition:
+    """0 V battery charging. Returns the condition that it holds CO on in spite of power-down."""
+    if not s["zero_volt_charge"]:
+        r.latch("zero_volt_inhibit", r.any_cell <= v0inh, outputs=CO_OFF)
+        return NEVER
+    flat = r.vdd < lowest_vdd
+    charger_above_vdd = r.vm < -r.guard_band
+    charging = r.latch("zero_volt_charging", flat & (r.pack >= v0cha), release=~charger_above_vdd)
+    r.latch("below_lowest_vdd", flat, outputs=DO_OFF)
+    r.latch("zero_volt_waiting", flat & ~charging, outputs=CO_OFF)
+    return charging & charger_above_vdd

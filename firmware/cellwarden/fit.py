@@ -1,0 +1,108 @@
+"""Fit a part to a board: refuse what the board cannot do, and add the rules that a board needs."""
+
+from cellwarden import engine, scan
+from cellwarden.rules import Rules
+from cellwarden.sensing import TICK_US
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from cellwarden.board import Board
+    from cellwarden.settings import Settings
+
+GUARD_BAND = 0.015
+STEADY = 1.0  # how long readings must be good before a sensor fault clears
+_TICK = TICK_US / 1e6
+_CELL_DELAYS = ("tcu", "tdl", "tdet", "trel")
+_REACTION_US = 60  # from a sample to the gate pin
+_SHORT_LEAD_US = 70
+
+
+def retime(delay_us: int, fine: bool) -> int:
+    """The delay to count so that the delay at the pins is centred on `delay_us`.
+
+    An input is seen half a tick late on average. The result lies between two ticks, so that jitter
+    cannot add one. A short is timed from its first sample, and needs only the reaction time off.
+    """
+    if fine:
+        return max(delay_us - _SHORT_LEAD_US, 1)
+    ticks = (delay_us - _REACTION_US) // TICK_US
+    return max(ticks * TICK_US - TICK_US // 2, 0)
+
+
+def rules_for(board: "Board", settings: "Settings") -> Rules:
+    """The part's rules on this board. Raises ValueError, naming all that the board lacks."""
+    period = scan.period(board, settings)
+    if board.made_up:
+        r = Rules(settings.cells)
+    else:
+        # On top of the 2 ms: the pull resistors switch a tick after the cut, `retime` takes up to
+        # two ticks off, and VM's coarse range is one scan old.
+        coarse = period if "vm_coarse" in board.channels else 0
+        r = Rules(settings.cells, GUARD_BAND, 0.002 + 3 * _TICK + coarse)
+    bad = r.high(engine.BAD_SENSOR)
+    r.blind = bad | r.active("sensor_fault")
+    if "short_latch" in board.inputs:
+        r.external_short = r.high(engine.SHORT_LATCH)
+    settings.family.declare(r, settings.values)
+
+    everything_off = engine.CO_OFF | engine.DO_OFF | engine.NO_BALANCE
+    if "th" in settings.family.INPUTS:
+        failed = r.high(engine.BAD_THERMISTOR)
+        bad = bad | r.latch("thermistor_failed", failed, settings.family.TTH, at_start=True)
+    # Two scans let a step that moves every cell reach all the readings.
+    r.latch("sensor_fault", bad, 2 * period + 2 * _TICK, ~bad, STEADY, everything_off | engine.FAULT, True)
+    r.latch("held", r.high(engine.HOLD), outputs=everything_off)
+
+    if not board.made_up:
+        missing = _missing_pins(board, settings, r) or _out_of_reach(board, settings, r, period)
+        if missing:
+            raise ValueError(
+                "%s cannot stand in for the %s: %s" % (board.name, settings.part, "; ".join(missing))
+            )
+    return r
+
+
+def _missing_pins(board: "Board", settings: "Settings", r: Rules) -> "list[str]":
+    missing = []
+    if board.cells < settings.cells:
+        missing.append("it has %d of the %d cell channels" % (board.cells, settings.cells))
+    for name in sorted(settings.family.INPUTS):
+        if name not in board.channels and name not in board.inputs:
+            missing.append("it has no %s input" % name)
+    used = 0
+    for outputs, _ in r.drives:
+        used |= outputs
+    for name, output in (("pull_vdd", engine.PULL_VDD), ("pull_vss", engine.PULL_VSS), ("fuse", engine.FUSE)):
+        if used & output and name not in board.outputs:
+            missing.append("it has no %s output" % name)
+    if r.banks and len(board.balance) < settings.cells and "shift_data" not in board.outputs:
+        missing.append("it has %d of the %d balance outputs" % (len(board.balance), settings.cells))
+    return missing
+
+
+def _out_of_reach(board: "Board", settings: "Settings", r: Rules, period: float) -> "list[str]":
+    s = settings.values
+    spans = [board.span("cell%d" % (cell + 1)) for cell in range(settings.cells)]
+    cell = (max(span[0] for span in spans), min(span[1] for span in spans))
+    sense = board.span(settings.family.SENSE or "vini")
+    vm = (board.span("vm")[0], board.span("vm_coarse" if "vm_coarse" in board.channels else "vm")[1])
+    missing = []
+    levels = [(key, s[key], cell) for key in ("vcu", "vdl") if key in s]
+    levels += [(key, s[key], sense) for key in ("vdiov1", "vdiov2", "vshort", "vciov") if key in s]
+    levels += [(key, s[key], board.span("th")) for key in ("rthch", "rthcl", "rthdh", "rthdl") if key in s]
+    for source, level, _ in r.comparators:
+        if source == engine.VM:
+            levels.append(("a VM level", level / 1e6, vm))
+        elif source == engine.SHARE:
+            levels.append(("VM at release", r.vdd_share * settings.cells * s["vcu"], vm))
+        elif source == engine.PACK:
+            levels.append(("VM in overdischarge", settings.cells * s["vdu"], vm))
+    for name, value, (low, high) in levels:
+        problem = "%s (%g) is outside its range, %.3f to %.3f" % (name, value, low, high)
+        if not low < value < high and problem not in missing:
+            missing.append(problem)
+    for key in s:
+        shortest = 2 * period if key in _CELL_DELAYS else 200e-6 if key == "tshort" else 2 * _TICK
+        if key[0] == "t" and s[key] < shortest * 0.999:
+            missing.append("%s is shorter than the %g ms that it can time" % (key, shortest * 1000))
+    return missing

@@ -1,0 +1,81 @@
+"""The engine with a clock and named inputs, for running a part without a board.
+
+Inputs change, and timers run out, at their exact microsecond. Idle time is jumped over.
+"""
+
+from cellwarden import engine, table
+from cellwarden.rules import Rules
+from cellwarden.settings import Settings
+
+INPUTS = {
+    "vini": engine.VINI,
+    "vm": engine.VM,
+    "th": engine.TH,
+    "ctl": engine.CTL,
+    "ctlc": engine.CTLC,
+    "ctld": engine.CTLD,
+    "psi": engine.PSI,
+}
+INPUTS.update({"cell%d" % (cell + 1): engine.CELL + cell for cell in range(16)})
+_LONGEST_STEP = engine.FOREVER // 2
+
+
+class Logic:
+    """One protector. Inputs are in millionths: microvolts, or parts per million for ratios and pins."""
+
+    def __init__(self, settings: Settings) -> None:
+        rules = Rules(settings.cells)
+        settings.family.declare(rules, settings.values)
+        self.table = table.build(rules)
+        self.now = 0
+        self._started = False
+        self._thermistor_period = round(getattr(settings.family, "THERMISTOR_PERIOD", 0) * 1e6)
+        self._unsampled: int | None = None  # a thermistor ratio that waits for the next sample
+
+    def set(self, inputs: "dict[str, int]") -> None:
+        """Change inputs now. The first call starts the protector, so it must give them all."""
+        t = self.table
+        for name, value in inputs.items():
+            source = INPUTS[name]
+            if source == engine.TH and self._started and self._thermistor_period:
+                self._unsampled = value
+                if self.now % self._thermistor_period:
+                    continue
+            self._write(source, value)
+        if not self._started:
+            self._started = True
+            engine.restart(t)
+        engine.step(t, 0)
+
+    def advance(self, duration: int) -> int:
+        """Run for `duration` microseconds, or until a latch changes. Returns the time that passed."""
+        t = self.table
+        start = self.now
+        left = duration
+        while left > 0:
+            elapsed = min(left, t[engine.WAIT], _LONGEST_STEP) if t[engine.RUNNING] else left
+            sampling = self._unsampled is not None
+            if sampling:
+                elapsed = min(elapsed, self._thermistor_period - self.now % self._thermistor_period)
+            self.now += elapsed
+            left -= elapsed
+            changed = engine.step(t, min(elapsed, _LONGEST_STEP))
+            if self._unsampled is not None and not self.now % self._thermistor_period:
+                self._write(engine.TH, self._unsampled)
+                self._unsampled = None
+                changed |= engine.step(t, 0)
+            if changed:
+                break
+        return self.now - start
+
+    def result(self) -> "tuple[int, int, int]":
+        """The statuses, the outputs and the bypassed cells, each as bits."""
+        t = self.table
+        return t[engine.STATE] & 0xFFFF, t[engine.OUTPUTS], t[engine.BALANCE]
+
+    def _write(self, source: int, value: int) -> None:
+        t = self.table
+        t[source] = value + engine.ZERO
+        if source >= engine.TH and self._started:
+            t[t[engine.QUEUED]] = source
+            t[engine.QUEUED] += 1

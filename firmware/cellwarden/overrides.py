@@ -1,0 +1,154 @@
+"""Read and check a user's overrides. A board without any never loads this."""
+
+from cellwarden import units
+from cellwarden.conditions import micro
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from cellwarden.settings import Values
+
+# Keys, their unit, and the range outside which a value makes no sense.
+_KINDS = (
+    ("vcu vcl vdl vdu vbu vbl", "V", 1.0, 4.9),
+    ("vdiov1 vdiov2 vshort", "V", 0.001, 3.0),
+    ("vciov", "V", -3.0, -0.001),
+    ("vriov", "V", 0.01, 40.0),
+    ("tcu tdl tdiov1 tdiov2 tshort tciov tdet trel", "s", 10e-6, 300.0),
+    ("c_cct c_cdt c_cit c_cit2 c_cict", "F", 100e-12, 22e-6),
+    ("c_ict", "F", 0.0, 1e-6),
+    ("rthch rthcl rthdh rthdl", "", 0.02, 0.98),
+    ("rriov", "", 0.05, 0.95),
+    ("rcit", "Ohm", 100e3, 100e6),
+    ("ntc_r25 rth", "Ohm", 100.0, 1e6),
+    ("ntc_b", "K", 1000.0, 10000.0),
+)
+_CHOICES = {
+    "overcurrent_release": ("vriov", "vdiov1", "charger"),
+    "output": ("cmos_high", "cmos_low", "nch_open_drain", "pch_open_drain"),
+}
+_SWITCH = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
+_DELAY_OF = {"vdiov1": "tdiov1", "vdiov2": "tdiov2", "vshort": "tshort", "vciov": "tciov"}
+# Pairs that must be in this order.
+_ORDER = (
+    "vcl<=vcu vdl<=vdu vdu<vcl vbl<=vbu vdu<vbl vdiov1<vdiov2 vdiov2<vshort vdiov1<vshort "
+    "rthcl<rthch rthdl<rthdh rthcl<rthdh rthdl<rthch"
+)
+
+
+def _kind(key: str) -> "tuple[str, str, float, float] | None":
+    for kind in _KINDS:
+        if key in kind[0].split():
+            return kind
+    return None
+
+
+def unit(key: str) -> str:
+    kind = _kind(key)
+    return kind[1] if kind else ""
+
+
+def show(key: str, value: "Any") -> str:
+    return units.show(value, unit(key)) if isinstance(value, float) else str(value).lower()
+
+
+def apply(overrides: "Values", values: "Values", family: "Any") -> None:
+    # Temperatures last: they need the thermistor's own keys.
+    for key in sorted(overrides, key=lambda key: (str(key)[:4] in ("rthc", "rthd"), str(key))):
+        if key not in family.KEYS.split():
+            raise ValueError("%s: the %s has no such setting; it has %s" % (key, family.NAME, family.KEYS))
+        try:
+            if family.NAME == "S-82A1A" and key == "vdiov2" and str(overrides[key]).lower() == "none":
+                values.pop("vdiov2", None)
+                values.pop("tdiov2", None)
+            else:
+                values[key] = _read(key, overrides[key], values)
+        except ValueError as error:
+            raise ValueError("%s: %s" % (key, error))
+    for capacitor, (delay, _) in family.CAPACITORS.items():
+        if delay in overrides:
+            if capacitor in overrides:
+                raise ValueError("%s: %s sets this delay too; give one of them" % (delay, capacitor))
+            del values[capacitor]
+    if "rriov" in overrides and values.get("overcurrent_release", "vriov") != "vriov":
+        raise ValueError("rriov: it has no effect unless overcurrent_release is vriov")
+    if values.get("overcurrent_release") == "vriov":
+        values.setdefault("rriov", 0.8)
+    elif "overcurrent_release" in values:
+        values.pop("rriov", None)
+
+
+def _read(key: str, given: object, values: "Values") -> object:
+    kind = _kind(key)
+    text = str(given).strip().lower()
+    if not kind:
+        if key in _CHOICES:
+            if text not in _CHOICES[key]:
+                raise ValueError("%r is not one of %s" % (given, ", ".join(_CHOICES[key])))
+            return text
+        if text not in _SWITCH:
+            raise ValueError("%r is not true or false" % (given,))
+        return _SWITCH[text]
+    _, symbol, lowest, highest = kind
+    if key[:4] in ("rthc", "rthd") and text[-1:] in ("c", "℃"):
+        from cellwarden import thermistor
+
+        value = thermistor.ratio(units.parse(given, "C"), values)
+    else:
+        value = units.parse(given, symbol)
+    if not _within(value, lowest, highest):
+        raise ValueError(
+            "%s makes no sense; give %s to %s" % tuple(show(key, v) for v in (value, lowest, highest))
+        )
+    return value
+
+
+def _within(value: float, lowest: float, highest: float) -> bool:
+    return lowest - abs(lowest) * 1e-5 <= value <= highest + abs(highest) * 1e-5
+
+
+def refuse_nonsense(values: "Values", family: "Any") -> None:
+    for rule in _ORDER.split():
+        low, high = rule.replace("=", "").split("<")
+        if low in values and high in values:
+            if micro(values[low]) + ("=" not in rule) > micro(values[high]):
+                relation = "must not be above" if "=" in rule else "must be below"
+                shown = show(low, values[low]), show(high, values[high])
+                raise ValueError("%s: %s %s %s, which is %s" % (low, shown[0], relation, high, shown[1]))
+    for level, delay in _DELAY_OF.items():
+        if (level in values) != (delay in values):
+            given, missing = (level, delay) if level in values else (delay, level)
+            raise ValueError("%s: it needs %s as well" % (given, missing))
+    if "vriov" in values and not any(key in values for key in ("vdiov1", "vdiov2", "vshort")):
+        raise ValueError("vriov: it has no effect without vdiov1, vdiov2 or vshort")
+    for capacitor, (delay, _) in family.CAPACITORS.items():
+        if values[delay] > 300:
+            raise ValueError("%s: it makes %s longer than 300 s" % (capacitor, delay))
+    if values.get("tcu", 1) < getattr(family, "SHORTEST_DELAY", 0) * 0.999:
+        raise ValueError("tcu: a fuse output needs at least %s" % show("tcu", family.SHORTEST_DELAY))
+
+
+def unmakeable(values: "Values", family: "Any") -> "list[str]":
+    """A warning for each value that is sane, but outside what ABLIC offers."""
+    warnings = []
+    for entry in family.MAKEABLE.split(","):
+        name, lowest, highest = entry.split()
+        keys = name.split("-")
+        if not all(key in values for key in keys):
+            continue
+        value = values[name] if len(keys) == 1 else (micro(values[keys[0]]) - micro(values[keys[1]])) / 1e6
+        if value and not _within(value, float(lowest), float(highest)):  # a hysteresis may always be 0
+            shown = [show(keys[0], float(number)) for number in (value, lowest, highest)]
+            span = "only " + shown[1] if lowest == highest else "%s to %s" % (shown[1], shown[2])
+            warnings.append("%s: %s is outside what ABLIC makes (%s)" % (" - ".join(keys), shown[0], span))
+    return warnings

@@ -1,0 +1,70 @@
+"""A dev board with nothing attached: inputs come from the REPL, and the LED shows the state.
+
+The LED is lit when both FETs are on, blinks slowly when CO is off, quickly when DO is off, and is
+dark when both are.
+"""
+
+from time import ticks_diff, ticks_us
+
+from machine import Pin, Timer
+
+from cellwarden.engine import OUTPUTS
+from cellwarden.ports import rest
+from cellwarden.sensing import ELAPSED, MICROS, STALL_GAP, TICK_US, WARMING, sense
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+    from cellwarden.board import Board
+    from cellwarden.rules import Rules
+    from cellwarden.scan import Scan
+
+_HALF_PERIODS_US = (1_000_000, 500_000, 100_000)  # by which FETs are off
+_STALL_US = {"rp2": 600, "esp32": 3000}
+
+
+class Port:
+    def __init__(self, board: "Board") -> None:
+        self._board = board
+        self._timer = Timer() if board.port == "rp2" else Timer(0)
+        self._worst = 0
+        self.lines = {board.outputs["led"]: 1}
+        self.reset_cause = "a reset"
+        self.stop()
+
+    def kept(self) -> "tuple[int, int, int]":
+        """The made-up inputs do not outlive a reset, so their trips do not either."""
+        return 0, 0, 0
+
+    def watch_short(self, scan: "Scan", rules: "Rules", channel: str) -> None:
+        """Made-up inputs change only on a tick."""
+
+    def start(self, scan: "Scan", table: "array[int]", idle: "dict[str, float]") -> None:
+        s = scan.words
+        s[STALL_GAP] = _STALL_US[self._board.port]
+        led, dark = Pin(self._board.outputs["led"]).value, self._board.idle_level("led")
+        last = ticks_us()
+
+        def tick(timer: Timer) -> None:
+            nonlocal last
+            began = ticks_us()
+            s[ELAPSED] = ticks_diff(began, last) & 0x1FFFFFFF
+            last = began
+            sense(s, table)
+            off = 3 if s[WARMING] else table[OUTPUTS] & 3
+            led(dark if off == 3 else ~(s[MICROS] // _HALF_PERIODS_US[off]) & 1 ^ dark)
+            self._worst = max(self._worst, ticks_diff(ticks_us(), began))
+
+        hard = {"hard": True} if self._board.port == "rp2" else {}
+        self._timer.init(mode=Timer.PERIODIC, freq=1_000_000 // TICK_US, callback=tick, **hard)
+
+    def stop(self) -> None:
+        self._timer.deinit()
+        rest(self._board)
+
+    def worst_us(self) -> int:
+        return self._worst
+
+    def caveat(self, values: "dict[str, float]") -> str:
+        return "the inputs are made up: set them with cellwarden.inputs(cell1=4.6)"

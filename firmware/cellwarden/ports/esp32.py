@@ -1,0 +1,177 @@
+"""The ESP32 port. Its timer callbacks are soft, so they come late, in bunches or not at all.
+
+The tick therefore counts the time that really passed. It cannot time a short, nor drop the gates
+when it stops: the board's comparator latch and its heartbeat-driven dead-man do those.
+"""
+
+from array import array
+from time import ticks_diff, ticks_us
+
+import machine
+from machine import ADC, RTC, WDT, Pin, Timer
+
+from cellwarden import engine, sensing
+from cellwarden.ports import rest
+from cellwarden.sensing import DIGITAL, ELAPSED, FAST, LEVELS, SCANNED, SECOND, SELECT, WARMING, sense
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from cellwarden.board import Board
+    from cellwarden.rules import Rules
+    from cellwarden.scan import Scan
+
+STALL_US = 3000  # shorter than the dead-man's hold, so a drop never goes unnoticed
+_WATCHDOG_MS = 8000  # it cannot be stopped again, so it leaves time to connect and repair
+_KEY = 0x2C311AD
+
+
+class Port:
+    def __init__(self, board: "Board") -> None:
+        self._board = board
+        self._timer = Timer(0)
+        self._rtc = RTC()
+        self._worst = 0
+        self._gates = [
+            Pin(board.outputs[name], Pin.OUT, value=board.idle_level(name)) for name in ("co", "do")
+        ]
+        plain = [gpio for name, gpio in board.outputs.items() if name not in ("co", "do", "heartbeat")]
+        self._driven = board.balance + board.mux + plain
+        self.lines = {gpio: 1 << place for place, gpio in enumerate(self._driven)}
+        self.lines.update({gpio: 1 << place for place, gpio in enumerate(board.inputs.values())})
+        causes = {machine.PWRON_RESET: "power-on", machine.SOFT_RESET: "a soft reset"}
+        causes[machine.WDT_RESET] = "a watchdog reset"
+        self.reset_cause = causes.get(machine.reset_cause(), "a reset")
+        self.stop()
+
+    def kept(self) -> "tuple[int, int, int]":
+        memory = self._rtc.memory()
+        state, overcharged, overdischarged, check = array("i", memory) if len(memory) == 16 else (0, 0, 0, 0)
+        if state ^ overcharged ^ overdischarged ^ _KEY != check:
+            return 0, 0, 0
+        return state & 0x1FFFF, overcharged | overdischarged << 16, state >> 17
+
+    def watch_short(self, scan: "Scan", rules: "Rules", channel: str) -> None:
+        """A soft tick cannot look between ticks."""
+
+    def start(self, scan: "Scan", table: "array[int]", idle: "dict[str, float]") -> None:
+        board = self._board
+        s = self._words = scan.words
+        self._table = table
+        gpios = sorted({channel["gpio"] for channel in board.channels.values()})
+        self._readers = [ADC(Pin(gpio), atten=ADC.ATTN_11DB).read_uv for gpio in gpios]
+        for name, slot in scan.slots.items():
+            s[slot + SELECT] = gpios.index(board.channels[name]["gpio"])
+        self._inputs = []
+        for name, gpio in scan.pins.items():
+            pull = None if name == "short_latch" else Pin.PULL_DOWN if idle[name] else Pin.PULL_UP
+            self._inputs.append((Pin(gpio, Pin.IN, pull), self.lines[gpio]))
+        self._pins = [Pin(gpio) for gpio in self._driven]
+        self._inverted = sum(
+            self.lines[gpio]
+            for name, gpio in board.outputs.items()
+            if gpio in self._driven and board.idle_level(name)
+        )
+        self._levels = self.lines[board.outputs["fault"]] if "fault" in board.outputs else 0
+        self._gate_idle = board.idle_level("co") | board.idle_level("do") << 1
+        self._gates_off = 3
+        self._heartbeat = Pin(board.outputs["heartbeat"]) if "heartbeat" in board.outputs else None
+        self._beat = 0
+        self._memory = array("i", [0] * 4)
+        s[sensing.STALL_GAP] = STALL_US
+        self._watchdog = WDT(timeout=_WATCHDOG_MS)
+        self._last = ticks_us()
+        self._running = True
+        self._timer.init(mode=Timer.PERIODIC, freq=1_000_000 // sensing.TICK_US, callback=self._callback)
+
+    def stop(self) -> None:
+        self._running = False  # callbacks may still be queued
+        self._timer.deinit()
+        for gate, name in zip(self._gates, ("co", "do")):
+            gate.value(self._board.idle_level(name))
+        rest(self._board)
+
+    def worst_us(self) -> int:
+        return self._worst
+
+    def caveat(self, values: "dict[str, float]") -> str:
+        latch = self._board.description.get("short_latch")
+        if "heartbeat" not in self._board.outputs:
+            return "the short-circuit time is not guaranteed, nor the gates in a stall: this board has no dead-man"
+        if "vshort" not in values:
+            return ""
+        if not latch:
+            return "the short-circuit time is not guaranteed: this board has no comparator latch"
+        if (
+            abs(latch["level_v"] - values["vshort"]) > 0.02
+            or abs(latch["delay_s"] / values["tshort"] - 1) > 0.2
+        ):
+            return (
+                "the short-circuit time is not guaranteed for this part: the latch is built for %g V and %g us"
+                % (
+                    latch["level_v"],
+                    latch["delay_s"] * 1e6,
+                )
+            )
+        return ""
+
+    def _callback(self, timer: Timer) -> None:
+        try:
+            if self._running:
+                self._tick()
+        except BaseException as error:
+            # Ctrl-C lands in whichever code runs. The tick that it broke is lost, and no more.
+            if not isinstance(error, KeyboardInterrupt):
+                self.stop()
+            raise
+
+    def _tick(self) -> None:
+        s, t = self._words, self._table
+        began = ticks_us()
+        elapsed = ticks_diff(began, self._last) & 0x1FFFFFFF
+        if elapsed < sensing.TICK_US // 2:  # one of a bunch: the readings have not moved on
+            return
+        s[ELAPSED] = elapsed
+        digital = 0
+        for pin, line in self._inputs:
+            digital |= line if pin.value() else 0
+        s[DIGITAL] = digital
+        for at in (FAST, SECOND, SCANNED):
+            slot = s[at]
+            s[slot] = min(self._readers[s[slot + SELECT]]() >> 10, 4095)
+        s[s[sensing.HISTORY] + s[sensing.HISTORY_AT] % sensing.HISTORY_SIZE] = s[s[FAST]]
+        s[sensing.HISTORY_AT] = (s[sensing.HISTORY_AT] + 1) & 0x1FFFFFFF
+        self._last = began
+        sense(s, t)
+
+        off = 3 if s[WARMING] else t[engine.OUTPUTS] & 3
+        if off != self._gates_off:
+            levels = off ^ 3 ^ self._gate_idle
+            self._gates[1].value(levels >> 1)
+            self._gates[0].value(levels & 1)
+            self._gates_off = off
+        moved, place = s[LEVELS] ^ self._levels, 0
+        while moved >> place:
+            if moved >> place & 1:
+                self._pins[place].value((s[LEVELS] ^ self._inverted) >> place & 1)
+            place += 1
+        self._levels = s[LEVELS]
+        self._keep()
+        if self._heartbeat:
+            self._beat ^= 1
+            self._heartbeat.value(self._beat)
+        self._watchdog.feed()
+        self._worst = max(self._worst, ticks_diff(ticks_us(), began))
+
+    def _keep(self) -> None:
+        """Note the trips in RTC memory, which outlives a soft or watchdog reset."""
+        t, memory = self._table, self._memory
+        state = (
+            t[engine.STATE] & 0xFFFF | (t[engine.HOLD] > engine.ZERO) << 16 | (t[engine.OUTPUTS] & 0xFF) << 17
+        )
+        overcharged, overdischarged = t[engine.CELL_LATCHES], t[engine.CELL_LATCHES + 1]
+        if state != memory[0] or overcharged != memory[1] or overdischarged != memory[2] or not memory[3]:
+            memory[0] = state
+            memory[1] = overcharged
+            memory[2] = overdischarged
+            memory[3] = state ^ overcharged ^ overdischarged ^ _KEY
+            self._rtc.memory(memory)

@@ -1,0 +1,273 @@
+"""What the REPL can ask: status, readings, events and timing. None of it disturbs the tick."""
+
+import time
+
+import machine
+
+from cellwarden import engine, explain, sensing, supervisor, thermistor
+from cellwarden.rules import cell_numbers, status_names
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from cellwarden.supervisor import Running
+
+    Data = dict[str, Any]
+
+
+class Report(dict):  # type: ignore[type-arg]
+    """A dict that prints as prose, and whose keys are also attributes."""
+
+    def __init__(self, text: str, data: "Data") -> None:
+        super().__init__(data)
+        self.text, self.data = text, data
+
+    def __getattr__(self, key: str) -> "Any":
+        if key not in self.data:
+            raise AttributeError(key)
+        return self.data[key]
+
+    def __repr__(self) -> str:
+        return self.text
+
+    __str__ = __repr__
+
+
+class Reports(list):  # type: ignore[type-arg]
+    """A list of reports that prints one per line."""
+
+    def __init__(self, reports: "list[Report]") -> None:
+        super().__init__(reports)
+        self.data = [report.data for report in reports]
+
+    def __repr__(self) -> str:
+        return "\n".join([report.text for report in self])
+
+    __str__ = __repr__
+
+
+def need_running() -> "Running":
+    if not supervisor.running:
+        raise OSError("not protecting: " + supervisor.problem)
+    return supervisor.running
+
+
+def _gates(co: bool, do: bool) -> str:
+    return "CO %s, DO %s" % ("on" if co else "OFF", "on" if do else "OFF")
+
+
+def _ticking(run: "Running") -> bool:
+    s = run.scan.words
+    before = s[sensing.MICROS]
+    time.sleep_ms(2)
+    return s[sensing.MICROS] != before
+
+
+def status() -> Report:
+    run = supervisor.running
+    data: Data = {"part": None, "protecting": False, "co": False, "do": False, "status": [], "balance": []}
+    data.update(board=supervisor.board and supervisor.board.name, calibrated=False, reasons=[], notes=[])
+    if not run:
+        data["reasons"] = ["not protecting: " + supervisor.problem]
+        data["notes"] = ['to mend it, run `cellwarden flash`, or configure(part="...") and save()']
+    else:
+        _fill_status(run, data)
+    lines = [
+        "%s on %s: %s"
+        % (data["part"] or "no part", data["board"] or "no board", _gates(data["co"], data["do"]))
+    ]
+    lines += ["  " + reason for reason in data["reasons"] or ["normal"]]
+    if data["balance"]:
+        lines.append("  balancing cell " + ", ".join([str(cell) for cell in data["balance"]]))
+    return Report("\n".join(lines + ["  note: " + note for note in data["notes"]]), data)
+
+
+def _fill_status(run: "Running", data: "Data") -> None:
+    settings, s, port = run.settings, run.scan.words, supervisor.port
+    ticking = _ticking(run)
+    head = run.table[: engine.VINI]
+    names = status_names(head[engine.STATE])
+    protecting = ticking and not s[sensing.WARMING]
+    off = head[engine.OUTPUTS] & 3 if protecting else 3
+    reasons = data["reasons"]
+    if not ticking:
+        reasons.append("the tick has stopped; the watchdog will reset the board")
+    elif not protecting:
+        reasons.append("starting after a stalled tick" if s[sensing.STALLS] else "starting")
+    now = readings().data
+    for name in names:
+        if name == "sensor_fault":
+            cause = _sensor_fault(run, s[sensing.BAD], s[sensing.TAPS], s[sensing.BAD_RAW])
+        elif name.endswith(("overcurrent", "_1", "_2", "circuit")):
+            cause = _cause_on_record(name)
+        else:
+            cause = explain.cause(name, settings, now)
+        reasons.append("%s: %s; releases %s" % (name, cause, explain.release(name, settings)))
+    helpers = (
+        ("held", "held off by off(); releases with on()"),
+        ("below_lowest_vdd", "the cells are at 0 V"),
+    )
+    for name, text in helpers:
+        if name in run.rules.names and head[engine.STATE] & run.rules.bit(name):
+            reasons.append(text)
+
+    calibration = supervisor.stored["calibration"]
+    lacking = [
+        name for name in run.scan.slots if name not in calibration and name[0] + name[1] in ("ce", "vi")
+    ]
+    lacking = [name for name in lacking if name != "vini" or "vini" in settings.family.INPUTS]
+    if lacking:
+        data["notes"].append("uncalibrated: " + ", ".join(sorted(lacking)))
+    if run.cause == "a watchdog reset":
+        data["notes"].append("the tick had stopped, and the watchdog reset the board")
+    caveat = port.caveat(settings.values)
+    data["notes"] += settings.warnings + ([caveat] if caveat else [])
+    data.update(part=settings.part, protecting=protecting, status=names, calibrated=not lacking)
+    data.update(
+        co=not off & 1, do=not off & 2, balance=cell_numbers(head[engine.BALANCE] if protecting else 0)
+    )
+
+
+def _cause_on_record(name: str) -> str:
+    """A current trip's own readings: the current is gone once the FET is off."""
+    for event in reversed(events().data):
+        if name in event["causes"] and event["kind"] == "change":
+            return str(event["causes"][name])
+    return "tripped before the last start"
+
+
+def _sensor_fault(run: "Running", bad: int, taps: int, raw: int) -> str:
+    if bad & sensing.BAD_MUX:
+        return "the multiplexer is stuck, or the reference is wrong"
+    if taps:
+        return "open tap: cell %d reads high and its neighbour low" % cell_numbers(taps)[0]
+    if bad & 0xFFFF:
+        cells = ", ".join([str(cell) for cell in cell_numbers(bad)])
+        low, high = run.scan.board.rails
+        return "cell %s %s" % (cells, "reads an impossible voltage" if low <= raw <= high else "is at a rail")
+    if bad:
+        return "the thermistor is " + ("shorted" if run.scan.words[run.scan.slots["th"]] > 1024 else "open")
+    return "the readings are good again"
+
+
+def _real(word: int) -> float:
+    return round((word - engine.ZERO) / 1e6, 5)
+
+
+def _readings(run: "Running", cells: "Any", vini: int, vm: int, th: int) -> "Data":
+    shunt = run.scan.board.shunt
+    data: Data = {
+        "cells": [round(_real(word), 3) for word in cells],
+        "vini": _real(vini),
+        "vm": round(_real(vm), 3),
+    }
+    data["current"] = round(-data["vini"] / shunt, 3) + 0 if shunt else None
+    if "th" in run.settings.family.INPUTS:
+        data["th_ratio"] = round(_real(th), 4)
+        data["temp_c"] = round(thermistor.celsius(_real(th), run.settings.values), 1)
+    return data
+
+
+def readings() -> Report:
+    run = need_running()
+    t, s, slots = run.table[: engine.CELL + 16], run.scan.words, run.scan.slots
+    # A slot also holds a reading that is too doubtful for the engine.
+    cells = [
+        s[slots["cell%d" % (cell + 1)] + sensing.VALUE] if slots else t[engine.CELL + cell]
+        for cell in range(run.settings.cells)
+    ]
+    th = s[slots["th"] + sensing.VALUE] if "th" in slots else t[engine.TH]
+    data = _readings(run, cells, t[engine.VINI], t[engine.VM], th)
+    text = (
+        "cells "
+        + " ".join(["%.3f" % cell for cell in data["cells"]])
+        + " V, VINI %.1f mV" % (data["vini"] * 1000)
+    )
+    if data["current"] is not None:
+        text += " (%+.2f A)" % data["current"]
+    text += ", VM %.3f V" % data["vm"]
+    if "temp_c" in data:
+        text += ", %.1f C" % data["temp_c"]
+    for name in ("ctl", "ctlc", "ctld", "psi"):
+        if name in run.settings.family.INPUTS:
+            level = _real(t[getattr(engine, name.upper())])
+            data[name] = (
+                ("low", "middle", "high")[(level >= 0.25) + (level >= 0.75)] if name == "ctl" else int(level)
+            )
+            text += ", %s %s" % (name.upper(), data[name])
+    return Report(text, data)
+
+
+def events(since: int = 0) -> Reports:
+    """The events numbered above `since`."""
+    run = need_running()
+    s = run.scan.words
+    size, seen = s[sensing.EVENT_SIZE], s[sensing.EVENTS_SEEN]
+    found = []
+    for number in range(max(seen - sensing.EVENT_COUNT, since) + 1, seen + 1):
+        at = s[sensing.EVENTS] + (number - 1) % sensing.EVENT_COUNT * size
+        record = s[at : at + size]
+        if s[sensing.EVENTS_SEEN] - number < sensing.EVENT_COUNT:  # else the tick has overwritten it
+            found.append(_event(run, number, record))
+    return Reports(found)
+
+
+def _event(run: "Running", number: int, record: "Any") -> Report:
+    kind, seconds, micros, before, after, vini, vm, th, bad, taps, raw, stall = record[:12]
+    seen = _readings(run, record[sensing.EVENT_HEAD :], vini, vm, th)
+    tripped = status_names(after if kind == sensing.STARTED else after & ~before)
+    causes = {
+        name: _sensor_fault(run, bad, taps, raw)
+        if name == "sensor_fault"
+        else explain.cause(name, run.settings, seen)
+        for name in tripped
+    }
+    # Whole numbers, since a board's floats would lose the microseconds after 16 s.
+    data: Data = {
+        "number": number,
+        "time_us": seconds * 1_000_000 + micros,
+        "readings": seen,
+        "causes": causes,
+    }
+    data.update(kind=("change", "start", "stall")[kind - 1], status=status_names(after), tripped=tripped)
+    data.update(released=status_names(before & ~after), co=not after >> 16 & 1, do=not after >> 17 & 1)
+    words = ["%s (%s)" % (name, causes[name]) for name in tripped] + [
+        name + " released" for name in data["released"]
+    ]
+    if kind == sensing.STARTED:
+        words.insert(0, "started after " + (run.cause if number == 1 else "a stall"))
+    elif kind == sensing.STALLED:
+        words.insert(0, "the tick had stalled for %d us" % stall)
+    if number == run.scan.words[sensing.KEPT_EVENT] and run.scan.slots:
+        data["samples"] = _samples(run)
+    data["text"] = "; ".join(words or ["off(), on() or a 0 V rule"]) + ": " + _gates(data["co"], data["do"])
+    return Report("%6d.%06d s  %s" % (seconds, micros, data["text"]), data)
+
+
+def _samples(run: "Running") -> "list[float]":
+    """The current input up to the last current trip and one tick beyond, oldest first."""
+    s, size = run.scan.words, sensing.HISTORY_SIZE
+    lock = machine.disable_irq()
+    start, end = s[sensing.KEPT_HISTORY], s[sensing.KEPT_AT]
+    ring = s[start : start + size]
+    machine.enable_irq(lock)
+    channel = run.settings.family.SENSE
+    return [round(run.scan.volts(channel, ring[at % size]), 4) for at in range(max(end - size, 0), end)]
+
+
+def timing() -> Report:
+    s = need_running().scan.words
+    while True:
+        seconds, micros = s[sensing.SECONDS], s[sensing.MICROS]
+        if seconds == s[sensing.SECONDS]:
+            break
+    data = {
+        "worst_us": supervisor.port.worst_us(),
+        "late_ticks": s[sensing.LATE_TICKS],
+        "stalls": s[sensing.STALLS],
+    }
+    data.update(longest_gap_us=s[sensing.LONGEST_GAP], uptime_us=seconds * 1_000_000 + micros)
+    text = "up %d s; worst tick %d us of %d; " % (seconds, data["worst_us"], sensing.TICK_US)
+    text += "%d late, %d stalls" % (data["late_ticks"], data["stalls"])
+    return Report(text + (", longest gap %d us" % data["longest_gap_us"] if data["late_ticks"] else ""), data)

@@ -1,0 +1,137 @@
+"""Collect a family's declarations: its comparators, latches and outputs."""
+
+from cellwarden import engine
+from cellwarden.conditions import ALWAYS, NEVER, Condition, Signal
+
+# A status is the bit at its place here, in every family. A reset keeps these bits: never reorder them.
+STATUSES = (
+    "overcharge",
+    "overdischarge",
+    "power_down",
+    "discharge_overcurrent_1",
+    "discharge_overcurrent_2",
+    "short_circuit",
+    "charge_overcurrent",
+    "zero_volt_inhibit",
+    "charge_hot",
+    "charge_cold",
+    "discharge_hot",
+    "discharge_cold",
+    "charge_inhibit",
+    "discharge_inhibit",
+    "power_save",
+    "sensor_fault",
+)
+# Stand-ins for "any latch that turns this FET off", which is known only once all are declared.
+ANY_CO_OFF = 1 << 28
+ANY_DO_OFF = 1 << 29
+
+
+def status_names(state: int) -> "list[str]":
+    return [name for place, name in enumerate(STATUSES) if state >> place & 1]
+
+
+def cell_numbers(bits: int) -> "list[int]":
+    return [place + 1 for place in range(16) if bits >> place & 1]
+
+
+class Rules:
+    """What a family's `declare` function writes into. `table.build` turns it into the engine's table.
+
+    The keyword arguments adapt the rules to a board; their defaults are the chip's exact logic.
+    """
+
+    def __init__(self, cells: int, guard_band: float = 0.0, vm_settling: float = 0.002) -> None:
+        self.cells = cells
+        self.guard_band = guard_band  # how far past 0 V VM must be to count as past it
+        self.vm_settling = vm_settling  # how long after a cut VM is not believed
+        self.vdd_share = 0.0  # the ratio in `vm_over_share`
+        self.short_timer = ""  # the latch that times a short, which a board watches between ticks
+        self.short_levels = (0.0, 0.0)  # where that timer starts, and where the short trips
+        self.blind = NEVER  # the cells' readings are in doubt
+        self.external_short = NEVER  # a comparator on the board has cut DO
+
+        self.names = list(STATUSES)
+        self.comparators: list[tuple[int, int, bool]] = []  # input, level, true when below
+        self.latches: list[tuple[str, Condition, Condition, float, float, bool]] = []
+        self.banks: list[tuple[int, int, int, float, float]] = []
+        self.drives: dict[tuple[int, int], int] = {}  # (output, unless) -> when
+
+        compare = self._compare
+        self.any_cell = Signal(compare, engine.CELL, False)
+        self.all_cells = Signal(compare, engine.CELL, True)
+        self.vini = self.signal(engine.VINI)
+        self.vm = self.signal(engine.VM)
+        self.vdd = self.signal(engine.VDD)
+        self.pack = self.signal(engine.PACK)
+        self.co_on = Condition([(0, 0, 0, ANY_CO_OFF)])
+        self.do_on = Condition([(0, 0, 0, ANY_DO_OFF)])
+
+    def signal(self, source: int) -> Signal:
+        return Signal(self._compare, source, False)
+
+    def high(self, pin: int) -> Condition:
+        return self.signal(pin) >= 0.5
+
+    def vm_at_most_share(self, share: float) -> Condition:
+        """VM <= share * VDD. A family has one such share."""
+        self.vdd_share = share
+        return self.signal(engine.SHARE) <= 0
+
+    def bit(self, name: str) -> int:
+        if name not in self.names:
+            self.names.append(name)
+        return 1 << self.names.index(name)
+
+    def active(self, *names: str) -> Condition:
+        """Any of these latches is set."""
+        return Condition([(0, 0, self.bit(name), 0) for name in names])
+
+    def latch(
+        self,
+        name: str,
+        trip: Condition,
+        delay: float = 0.0,
+        release: Condition = ALWAYS,
+        release_delay: float = 0.0,
+        outputs: int = 0,
+        at_start: bool = False,
+    ) -> Condition:
+        """Declare a status, or a helper if `name` is none, and return the condition that it is set.
+
+        It sets once `trip` has held for `delay`. It clears once `release` has held, and `trip` has
+        not, for `release_delay`. With `at_start`, a start skips the delay. When two latches could
+        change together, the one declared first does.
+        """
+        self.latches.append((name, trip, release, delay, release_delay, at_start))
+        if outputs & engine.CO_OFF:
+            self.drive(engine.CO_OFF, (name,))
+        if outputs & ~engine.CO_OFF:
+            self.drive(outputs & ~engine.CO_OFF, (name,))
+        return self.active(name)
+
+    def cell_latch(
+        self, trip: Condition, release: Condition, delay: float, release_delay: float
+    ) -> Condition:
+        """Declare the next of the engine's CELL_LATCHES from two `any_cell` comparisons.
+
+        Returns the condition that some cell's latch is set.
+        """
+        self.comparators.append((0, len(self.banks), False))
+        flag = 1 << len(self.comparators) - 1
+        self.banks.append((trip.terms[0][0], release.terms[0][0], flag, delay, release_delay))
+        return Condition([(flag, 0, 0, 0)])
+
+    def drive(self, outputs: int, when: "tuple[str, ...]", unless: "tuple[str, ...]" = ()) -> None:
+        """Assert `outputs` while any latch of `when` is set and none of `unless` is."""
+        key = (outputs, sum(self.bit(name) for name in unless))
+        self.drives[key] = self.drives.get(key, 0) | sum(self.bit(name) for name in when)
+
+    def _compare(self, source: int, level: int, above: bool, every: bool) -> Condition:
+        # "All cells above" is "no cell below". A lone input needs only its "above" comparator.
+        below = source == engine.CELL and above == every
+        comparator = (source, level, below)
+        if comparator not in self.comparators:
+            self.comparators.append(comparator)
+        flag = 1 << self.comparators.index(comparator)
+        return Condition([(0, flag, 0, 0) if above == below else (flag, 0, 0, 0)])

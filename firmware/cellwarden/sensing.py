@@ -1,0 +1,321 @@
+"""The part of the tick that every port shares: readings in, the engine's step, pin levels out.
+
+A port takes three readings per tick: the two direct channels (the current input first) and the
+scanned one. This filters and scales them, checks the sensors, steps the engine and chooses the
+next channel. `scan.py` builds the array that it works on:
+
+    header   the fields below
+    slots    one per channel: RAW SMOOTH VALUE GAIN SHIFT OFFSET LOW HIGH ...
+    pins     (line, engine input) for each digital input, then 0
+    lines    (engine output, line) for each plain output, then 0
+    history  two rings of current samples: one fills while the other keeps the last trip
+    events   a ring of EVENT_COUNT records
+
+A line is a bit in the port's word of pin levels.
+"""
+
+import sys
+
+from cellwarden.engine import restart, step
+
+if sys.implementation.name != "micropython":
+    from cellwarden.cpython import const, micropython, ptr32
+
+# The engine's indices again, because `const` folds only inside its own module.
+_ZERO = const(1 << 28)
+_STATE = const(3)
+_QUEUED = const(8)
+_OUTPUTS = const(9)
+_BALANCE = const(10)
+_CELLS_END = const(12)
+_CELL_LATCHES = const(20)
+_VINI = const(24)
+_VM = const(25)
+_TH = const(29)
+_BAD_SENSOR = const(35)
+_BAD_THERMISTOR = const(36)
+_CELL = const(38)
+_FAULT = const(64)
+
+# From the port.
+ELAPSED = const(0)
+DIGITAL = const(1)
+SPENT = const(2)  # of ELAPSED, what the port already gave the engine while timing a short
+# To the port.
+FAST = const(3)  # the slots to read; 0 on a board without inputs
+SECOND = const(4)
+SCANNED = const(5)
+LEVELS = const(6)
+BYPASS = const(7)
+WARMING = const(8)  # scans to go before the engine runs; the gates are off meanwhile
+# Its own.
+MICROS = const(9)
+NEWS = const(10)  # the kind of event that the next tick must record
+LAST_DIGITAL = const(11)
+POST = const(12)  # an engine input that the REPL wants set to POST_VALUE
+LINES = const(13)
+CURSOR = const(14)
+BAD = const(15)  # a bit per slot that is out of bounds
+TAPS = const(16)  # a bit per cell that looks like the high side of an open tap
+THERMISTOR = const(17)
+THERMISTOR_AGE = const(18)
+THERMISTOR_POWER = const(19)
+BYPASS_SHIFT = const(20)  # the first bypass line
+BYPASS_LINES = const(21)
+PORT = const(22)  # PORT_SIZE words for the port; the first ten are quick to reach
+PORT_SIZE = const(30)
+SECONDS = const(PORT + PORT_SIZE)
+POST_VALUE = const(SECONDS + 1)
+LATE_TICKS = const(SECONDS + 2)
+LONGEST_GAP = const(SECONDS + 3)
+STALLS = const(SECONDS + 4)
+STALL_GAP = const(SECONDS + 5)  # a longer gap between ticks is a stall
+LAST_STALL = const(SECONDS + 6)
+BAD_RAW = const(SECONDS + 7)
+PIN_LIST = const(SECONDS + 8)
+LINE_LIST = const(SECONDS + 9)
+EVENTS = const(SECONDS + 10)
+EVENT_SIZE = const(SECONDS + 11)
+EVENTS_SEEN = const(SECONDS + 12)
+REPORTED = const(SECONDS + 13)  # statuses and gates in the last event
+HISTORY = const(SECONDS + 14)
+HISTORY_AT = const(SECONDS + 15)
+KEPT_HISTORY = const(SECONDS + 16)
+KEPT_AT = const(SECONDS + 17)
+KEPT_EVENT = const(SECONDS + 18)  # EVENTS_SEEN after the trip that KEPT_HISTORY belongs to
+HEAD_SIZE = const(SECONDS + 19)
+
+# A slot.
+RAW = const(0)
+SMOOTH = const(1)  # filtered, in sixteenths of a count
+VALUE = const(2)
+GAIN = const(3)
+SHIFT = const(4)
+OFFSET = const(5)
+LOW = const(6)  # the readings that are believed
+HIGH = const(7)
+TARGET = const(8)  # the engine input, if any
+COARSE = const(9)  # for VM, the slot that takes over above HIGH
+SELECT = const(10)  # the port's word for the ADC input
+ADDRESS = const(11)  # the multiplexer's lines
+UNPAUSED = const(12)  # the cells that may be bypassed while this is measured
+BAD_BIT = const(13)
+BELOW = const(14)  # for a cell, its neighbours' slots
+ABOVE = const(15)
+NEXT = const(16)
+SLOT_SIZE = const(17)
+
+BAD_MUX = const(3 << 16)  # the cells have bits 0 to 15
+BAD_TH = const(1 << 18)
+
+CHANGED = const(1)
+STARTED = const(2)
+STALLED = const(3)
+EVENT_COUNT = const(32)
+EVENT_HEAD = const(14)
+HISTORY_SIZE = const(64)
+
+TICK_US = const(250)
+_LATE_US = const(375)
+_MUX_SETTLING_US = const(125)
+_QUIET_TICKS = const(1000)
+_JUMP = const(10 << 4)  # a change this large is no noise, so it bypasses the filter
+_TAP_HIGH = const(_ZERO + 4_300_000)
+_TAP_SPLIT = const(2_000_000)
+_THERMISTOR_ON_US = const(625)  # it is read one tick later: 1 ms in all
+_THERMISTOR_PERIOD_US = const(512_000 - 125)
+_CURRENT_TRIPS = const(0b1111000)
+
+
+@micropython.viper
+def sense(sensing: object, table: object) -> int:
+    """One tick, once the port has filled in its readings. Nonzero if the outputs may have changed."""
+    s = ptr32(sensing)
+    t = ptr32(table)
+    changed = 0
+    if s[NEWS]:
+        changed = CHANGED
+        _publish(sensing, table)
+    elapsed = s[ELAPSED]
+    s[MICROS] = s[MICROS] + elapsed
+    while s[MICROS] >= 1_000_000:
+        s[MICROS] = s[MICROS] - 1_000_000
+        s[SECONDS] = s[SECONDS] + 1
+    if elapsed > _LATE_US:
+        _late(sensing)
+
+    # Filter and scale. After a late tick the next comes early, before the multiplexer has settled.
+    at = FAST
+    end = SCANNED + 1 if elapsed >= _MUX_SETTLING_US else SCANNED
+    slot = s[FAST]
+    while slot:
+        raw = s[slot]
+        value = (raw << 4) - s[slot + SMOOTH]
+        if (value + _JUMP) >> 1 > _JUMP or value + _JUMP < 0:
+            value = raw << 4
+        else:
+            value = s[slot + SMOOTH] + ((value + 2) >> 2)
+        s[slot + SMOOTH] = value
+        value = s[slot + OFFSET] + ((value * s[slot + GAIN]) >> s[slot + SHIFT])
+        s[slot + VALUE] = value
+        if at == SCANNED:
+            break
+        if raw > s[slot + HIGH]:
+            if s[s[slot + COARSE] + VALUE] > value:
+                value = s[s[slot + COARSE] + VALUE]
+        t[s[slot + TARGET]] = value
+        at += 1
+        slot = s[at] if at != end else 0
+
+    queued = t[_QUEUED]
+    if slot:
+        # Check the scanned channel, and keep a doubtful reading from the engine.
+        bit = s[slot + BAD_BIT]
+        bad = s[BAD] | bit
+        if raw < s[slot + LOW] or raw > s[slot + HIGH]:
+            s[BAD_RAW] = raw
+        else:
+            bad ^= bit
+            at = s[slot + TARGET]
+            if at:
+                if not bad & BAD_MUX:
+                    t[at] = value
+                    t[queued] = at
+                    queued += 1
+        taps = (s[TAPS] | bit) ^ bit
+        if value >= _TAP_HIGH:
+            value -= _TAP_SPLIT
+            if s[s[slot + BELOW] + VALUE] < value or s[s[slot + ABOVE] + VALUE] < value:
+                taps |= bit
+        if (bad ^ s[BAD]) | (taps ^ s[TAPS]):
+            s[BAD] = bad
+            s[TAPS] = taps
+            t[_BAD_SENSOR] = _ZERO + 1_000_000 if (bad | taps) & (BAD_TH - 1) else _ZERO
+            t[_BAD_THERMISTOR] = _ZERO + 1_000_000 if bad & BAD_TH else _ZERO
+            t[queued] = _BAD_SENSOR
+            t[queued + 1] = _BAD_THERMISTOR
+            queued += 2
+
+        # Choose the next one. The thermistor steps in for one slot, and is powered only for that.
+        at = s[s[CURSOR] + NEXT]
+        if s[THERMISTOR]:
+            value = s[THERMISTOR_AGE] + elapsed
+            if slot == s[THERMISTOR]:
+                s[LINES] = s[LINES] ^ s[THERMISTOR_POWER]
+            elif s[LINES] & s[THERMISTOR_POWER]:
+                if value >= _THERMISTOR_ON_US:
+                    at = s[THERMISTOR]
+            elif value >= _THERMISTOR_PERIOD_US:
+                s[LINES] = s[LINES] | s[THERMISTOR_POWER]
+                value = 0
+            s[THERMISTOR_AGE] = value
+        if at != s[THERMISTOR]:
+            s[CURSOR] = at
+        s[SCANNED] = at
+
+    if s[DIGITAL] != s[LAST_DIGITAL]:
+        s[LAST_DIGITAL] = s[DIGITAL]
+        at = s[PIN_LIST]
+        while s[at]:
+            t[s[at + 1]] = _ZERO + 1_000_000 if s[DIGITAL] & s[at] else _ZERO
+            t[queued] = s[at + 1]
+            queued += 1
+            at += 2
+    if s[POST]:
+        t[s[POST]] = s[POST_VALUE]
+        t[queued] = s[POST]
+        queued += 1
+        s[POST] = 0
+
+    bypass = 0
+    if not s[WARMING]:
+        t[_QUEUED] = queued
+        if int(step(table, elapsed - s[SPENT])):
+            changed = CHANGED
+            s[NEWS] = CHANGED
+        bypass = t[_BALANCE]
+    elif elapsed >= _MUX_SETTLING_US:
+        s[WARMING] = s[WARMING] - 1
+        if not s[WARMING]:
+            restart(table)
+            step(table, 0)
+            changed = CHANGED
+            s[NEWS] = STARTED
+    s[SPENT] = 0
+    slot = s[SCANNED]
+    bypass &= s[slot + UNPAUSED]
+    s[BYPASS] = bypass
+    s[LEVELS] = s[LINES] | s[slot + ADDRESS] | ((bypass << s[BYPASS_SHIFT]) & s[BYPASS_LINES])
+    return changed
+
+
+@micropython.viper
+def _late(sensing: object) -> int:
+    """Count a late tick. After a stall, nobody knows what happened: start afresh, after a quiet spell."""
+    s = ptr32(sensing)
+    gap = s[ELAPSED]
+    s[LATE_TICKS] = s[LATE_TICKS] + 1
+    if gap > s[LONGEST_GAP]:
+        s[LONGEST_GAP] = gap
+    if gap > s[STALL_GAP]:
+        if not s[WARMING]:
+            s[STALLS] = s[STALLS] + 1
+            s[LAST_STALL] = gap
+            s[NEWS] = STALLED
+        s[WARMING] = _QUIET_TICKS
+    return 0
+
+
+@micropython.viper
+def _publish(sensing: object, table: object) -> int:
+    """Set the plain outputs and record an event, for the tick before: its gates could not wait."""
+    s = ptr32(sensing)
+    t = ptr32(table)
+    kind = s[NEWS]
+    s[NEWS] = 0
+    outputs = t[_OUTPUTS]
+    if s[WARMING]:
+        outputs |= _FAULT | 3
+    lines = s[LINES] & s[THERMISTOR_POWER]
+    at = s[LINE_LIST]
+    while s[at]:
+        if outputs & s[at]:
+            lines |= s[at + 1]
+        at += 2
+    s[LINES] = lines
+
+    report = (t[_STATE] & 0xFFFF) | ((outputs & 3) << 16)
+    before = s[REPORTED]
+    if kind == CHANGED and report == before:
+        return 0
+    s[REPORTED] = report
+    at = s[EVENTS] + (s[EVENTS_SEEN] & (EVENT_COUNT - 1)) * s[EVENT_SIZE]
+    s[at] = kind
+    s[at + 1] = s[SECONDS]
+    s[at + 2] = s[MICROS]
+    s[at + 3] = before
+    s[at + 4] = report
+    s[at + 5] = t[_VINI]
+    s[at + 6] = t[_VM]
+    s[at + 7] = t[_TH]
+    s[at + 8] = s[BAD]
+    s[at + 9] = s[TAPS]
+    s[at + 10] = s[BAD_RAW]
+    s[at + 11] = s[LAST_STALL]
+    s[at + 12] = t[_CELL_LATCHES]
+    s[at + 13] = t[_CELL_LATCHES + 1]
+    at += EVENT_HEAD - _CELL
+    cell = _CELL
+    while cell != t[_CELLS_END]:
+        s[at + cell] = t[cell]
+        cell += 1
+    s[EVENTS_SEEN] = s[EVENTS_SEEN] + 1
+
+    if kind == CHANGED and report & (before ^ 0xFFFF) & _CURRENT_TRIPS:
+        at = s[HISTORY]
+        s[HISTORY] = s[KEPT_HISTORY]
+        s[KEPT_HISTORY] = at
+        s[KEPT_AT] = s[HISTORY_AT]
+        s[HISTORY_AT] = 0
+        s[KEPT_EVENT] = s[EVENTS_SEEN]
+    return 0

@@ -1,0 +1,82 @@
+"""The settings file: part, overrides and calibration, with a format version and a checksum."""
+
+import json
+import os
+from binascii import crc32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+FORMAT = 1
+PATH = "/settings.json"
+GAIN_LIMITS = (0.9, 1.1)
+_HEAD = '{"format": %d, "crc32": "%08x", "settings": '
+_TAIL = "}\n"
+
+
+def encode(stored: "dict[str, Any]") -> bytes:
+    """The file's bytes. `stored` has board, part, cells, overrides and calibration."""
+    body = json.dumps(stored)
+    return (_HEAD % (FORMAT, crc32(body.encode())) + body + _TAIL).encode()
+
+
+def decode(data: bytes) -> "dict[str, Any]":
+    """What `encode` was given. Raises ValueError if the file is damaged or from a later release."""
+    try:
+        whole = json.loads(data)
+        version, stored = whole["format"], whole["settings"]
+    except (ValueError, KeyError, TypeError, RuntimeError):
+        raise ValueError("the settings file is damaged: it cannot be read")
+    if version != FORMAT:
+        raise ValueError("the settings file has format %r, and this release reads %d" % (version, FORMAT))
+    body = data[len(_HEAD % (FORMAT, 0)) : -len(_TAIL)]
+    if data != (_HEAD % (FORMAT, crc32(body))).encode() + body + _TAIL.encode():
+        raise ValueError("the settings file is damaged: its checksum is wrong")
+    shapes = (("board", str), ("part", str), ("overrides", dict), ("calibration", dict))
+    for key, shape in shapes:
+        if not isinstance(stored, dict) or not isinstance(stored.get(key), shape):
+            raise ValueError("the settings file is damaged: it has no %s" % key)
+    return stored  # type: ignore[no-any-return]
+
+
+def load(path: str = PATH) -> "dict[str, Any]":
+    try:
+        with open(path, "rb") as file:
+            return decode(file.read())
+    except OSError:
+        raise ValueError("there is no settings file")
+
+
+def save(stored: "dict[str, Any]", path: str = PATH) -> None:
+    """Replace the file in one step. One that cannot be read is kept beside it, as `.bad`."""
+    with open(path + ".new", "wb") as file:
+        file.write(encode(stored))
+    try:
+        load(path)
+    except ValueError:
+        try:
+            os.rename(path, path + ".bad")
+        except OSError:
+            pass  # there was none
+    os.rename(path + ".new", path)
+
+
+def check_calibration(calibration: "Any", channels: "dict[str, Any]") -> None:
+    """Each entry is [gain, offset]: true = gain * nominal + offset. Refuses an implausible one."""
+    if not isinstance(calibration, dict):
+        raise ValueError("calibration: expected {channel: [gain, offset]}")
+    for name, pair in calibration.items():
+        if name not in channels or name.startswith("check"):
+            raise ValueError("calibration: this board has no channel %s to calibrate" % name)
+        if (
+            not isinstance(pair, (list, tuple))
+            or [type(number) in (int, float) for number in pair] != [True] * 2
+        ):
+            raise ValueError("calibration: %s needs [gain, offset]" % name)
+        largest = 100 * channels[name]["volts_per_count"]
+        if not (GAIN_LIMITS[0] <= pair[0] <= GAIN_LIMITS[1] and abs(pair[1]) <= largest):
+            raise ValueError(
+                "calibration: %s has gain %.4f and offset %.4f V; plausible are %g to %g, and up to %.3f V"
+                % ((name, pair[0], pair[1]) + GAIN_LIMITS + (largest,))
+            )

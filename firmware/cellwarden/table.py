@@ -1,0 +1,149 @@
+"""Lay declared rules out as the integer table that the engine walks. `engine.py` draws the layout."""
+
+from array import array
+
+from cellwarden import engine
+from cellwarden.engine import BANKS_DIRTY, CELL, INPUTS, RUNG_SIZE, VINI, ZERO
+from cellwarden.rules import ANY_CO_OFF, ANY_DO_OFF, STATUSES, Rules
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    Retime = Callable[[int, bool], int]
+
+_TOP = (1 << 30) - 1
+_FLOOR = [0, 0, 0, 0, 0]
+_CEILING = [_TOP, 0, 0, 0, 0]
+
+
+def exact(delay_us: int, fine: bool) -> int:
+    """Keep a delay as it is. A board passes its own function, which allows for its sampling."""
+    return delay_us
+
+
+def build(rules: Rules, retime: "Retime" = exact) -> "array[int]":
+    """The table, with every input at 0 V. Call `engine.restart` once the inputs are in."""
+    words = [0] * engine.HEAD_SIZE
+    words[engine.WAIT] = engine.FOREVER
+    words[engine.CELLS_END] = CELL + rules.cells
+    words[engine.ALL_CELLS] = (1 << rules.cells) - 1
+    words[engine.RATIO] = int(rules.vdd_share * 32768 + 0.999)  # up, so that the level itself releases
+    words[engine.AT_START] = BANKS_DIRTY
+
+    records, flag_wakes, state_wakes = _terms(rules, words)
+    for trip, release, _, _, _ in rules.banks:
+        for flag in (trip, release):
+            flag_wakes[flag] = flag_wakes.get(flag, 0) | BANKS_DIRTY
+    rungs = _ladders(rules, words, flag_wakes)
+
+    words[engine.BANKS] = len(words)
+    for trip, release, flag, delay, release_delay in rules.banks:
+        words += [rungs[trip], rungs[release], 0, flag, flag_wakes.get(flag, 0)]
+        words += [retime(round(delay * 1e6), False), retime(round(release_delay * 1e6), False)]
+        words += [0] * 16
+
+    words[engine.LATCHES] = len(words)
+    for place, (name, _, _, delay, release_delay, at_start) in enumerate(rules.latches):
+        bit = rules.bit(name)
+        fine = name == rules.short_timer
+        words[engine.FINE] |= fine << place
+        words[engine.AT_START] |= at_start << place
+        words += [bit, state_wakes[bit], retime(round(delay * 1e6), fine)]
+        words += [retime(round(release_delay * 1e6), False), 0] + records[place]
+    words.append(0)
+
+    words[engine.DRIVES] = len(words)
+    for (outputs, unless), when in sorted(rules.drives.items()):
+        words += [outputs, when, unless]
+    words.append(0)
+    return array("i", words)
+
+
+def restore(table: "array[int]", state: int, overcharged: int, overdischarged: int) -> None:
+    """Put earlier trips into a new table: those that its family has and that a start may apply."""
+    kept = 0
+    latch = table[engine.LATCHES]
+    while table[latch]:
+        kept |= table[latch]
+        latch += engine.LATCH_SIZE
+    table[engine.STATE] = state & kept & (1 << len(STATUSES)) - 1
+    if table[engine.BANKS] != table[engine.LATCHES]:
+        for place, cells in enumerate((overcharged, overdischarged)):
+            cells &= table[engine.ALL_CELLS]
+            if state >> place & 1 and not cells:  # from a family that does not say which cell it was
+                cells = table[engine.ALL_CELLS]
+            table[engine.CELL_LATCHES + place] = cells
+            if cells:
+                table[engine.FLAGS] |= table[table[engine.BANKS] + place * engine.BANK_SIZE + engine.ANY]
+
+
+def levels(table: "array[int]", source: int) -> "list[int]":
+    """The values, in millionths, at which one of this input's comparators changes."""
+    rung = table[source + INPUTS]
+    while table[rung - RUNG_SIZE]:
+        rung -= RUNG_SIZE
+    found = []
+    while table[rung] != _TOP:
+        found.append(table[rung] - ZERO)
+        rung += RUNG_SIZE
+    return found
+
+
+def _terms(rules: Rules, words: "list[int]") -> "tuple[list[list[int]], dict[int, int], dict[int, int]]":
+    """Append the terms. Returns where each latch's lie, and which latches each flag and state wakes."""
+    co_off = do_off = 0
+    for (outputs, _), when in rules.drives.items():
+        co_off |= when if outputs & engine.CO_OFF else 0
+        do_off |= when if outputs & engine.DO_OFF else 0
+    records = []
+    flag_wakes: dict[int, int] = {}
+    state_wakes: dict[int, int] = {}
+    for place, latch in enumerate(rules.latches):
+        record = [len(words)]
+        flags, states = 0, rules.bit(latch[0])
+        for condition in (latch[1], latch[2]):
+            for true, false, active, clear in condition.terms:
+                if clear & ANY_CO_OFF:
+                    clear = clear ^ ANY_CO_OFF | co_off
+                if clear & ANY_DO_OFF:
+                    clear = clear ^ ANY_DO_OFF | do_off
+                if not active & clear:
+                    words += [true | false, true, active | clear, active]
+                    flags |= true | false
+                    states |= active | clear
+            record.append(len(words))
+        records.append(record)
+        for bits, wakes in ((flags, flag_wakes), (states, state_wakes)):
+            while bits:
+                bit = bits & -bits
+                wakes[bit] = wakes.get(bit, 0) | 1 << place
+                bits ^= bit
+    return records, flag_wakes, state_wakes
+
+
+def _ladders(rules: Rules, words: "list[int]", wakes: "dict[int, int]") -> "dict[int, int]":
+    """Append each input's ladder and stand the input at its foot. Returns each flag's rung."""
+    words += _FLOOR
+    words[VINI : VINI + INPUTS] = [ZERO] * INPUTS
+    words[VINI + INPUTS : VINI + 2 * INPUTS] = [len(words)] * INPUTS
+    words[VINI + 2 * INPUTS : engine.QUEUE] = [1] * (CELL - VINI) + [1 << cell for cell in range(16)]
+    rungs = {}
+    queued = engine.QUEUE
+    current = 0
+    for (source, level, below), flag in sorted((c, 1 << place) for place, c in enumerate(rules.comparators)):
+        if source != current:
+            current = source
+            words += _CEILING + _FLOOR
+            count = rules.cells if source == CELL else 1
+            words[source + INPUTS : source + INPUTS + count] = [len(words)] * count
+            if source < engine.TH:
+                words[queued] = source
+                queued += 1
+        if source:  # a bank's flag has no input
+            rungs[flag] = len(words)
+            words += [level + ZERO, 0, words[engine.ALL_CELLS] if below else 0, flag, wakes.get(flag, 0)]
+            words[engine.FLAGS] |= flag if below else 0
+    words += _CEILING
+    words[engine.QUEUED] = words[engine.ALWAYS_QUEUED] = queued
+    return rungs

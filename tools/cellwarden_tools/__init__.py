@@ -1,0 +1,1 @@
+"""Host tools for cellwarden: the command line, recordings, simulation and the emulator rig."""

@@ -1,0 +1,56 @@
+"""Find and read board descriptions."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import cellwarden_boards
+from cellwarden.board import Board
+from cellwarden.board_check import check
+from cellwarden.fit import rules_for
+from cellwarden.settings import Settings
+from cellwarden_tools.errors import UserError
+
+FOLDER = Path(cellwarden_boards.__file__).parent
+
+
+def names() -> list[str]:
+    return sorted(path.parent.name for path in FOLDER.glob("*/board.json"))
+
+
+def load(name: str) -> Board:
+    """A reference board by its name, or a user's own by the path of its file or folder."""
+    path = FOLDER / name if name in names() else Path(name)
+    if path.is_dir():
+        path /= "board.json"
+    if not path.is_file():
+        raise UserError(f"unknown board {name!r}: give one of {', '.join(names())}, or a board file's path")
+    try:
+        description = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+        check(description)
+    except (OSError, ValueError, RecursionError) as error:
+        raise UserError(f"{path}: {error}") from None
+    return Board(description)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise ValueError(f"{key}: it is given twice")
+        entries[key] = value
+    return entries
+
+
+def smallest_for(settings: Settings) -> Board:
+    """The smallest Pico board that can stand in for this part."""
+    for name in ("pico_1s", "pico_5s", "pico_10s"):
+        board = load(name)
+        try:
+            rules_for(board, settings)
+        except ValueError as error:
+            if name == "pico_10s" or (name == "pico_5s" and settings.cells <= 5):
+                raise UserError(f"{error}. Give your own board with --board, or use --on cpython") from None
+        else:
+            break
+    return board

@@ -1,0 +1,82 @@
+"""Make the exact tree of files that goes on a board."""
+
+import json
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cellwarden
+from cellwarden import fit, store
+from cellwarden.board import Board
+from cellwarden.settings import Settings
+from cellwarden_tools.errors import UserError
+
+PACKAGE = Path(cellwarden.__file__).parent
+_ARCHITECTURES = {"rp2": "armv6m", "esp32": "xtensawin"}
+_HOST_ONLY = ("cpython.py", "logic.py")
+
+
+def sources() -> list[Path]:
+    """The firmware's modules that a board may load."""
+    return sorted(path for path in PACKAGE.rglob("*.py") if path.name not in _HOST_ONLY)
+
+
+def boot_script() -> Path:
+    installed = Path(__file__).parent / "device" / "boot.py"
+    return installed if installed.exists() else PACKAGE.parent / "boot.py"
+
+
+def tree(board: Board, settings: Settings, calibration: dict[str, Any] | None = None) -> dict[str, bytes]:
+    """Each file's content, by its path on the board. Refuses a part that does not fit the board."""
+    fit.rules_for(board, settings)
+    port = "bare" if board.made_up else board.port
+    files = {}
+    for source in sources():
+        if source.parent.name != "ports" or source.stem in ("__init__", port):
+            name = source.relative_to(PACKAGE).with_suffix(".mpy").as_posix()
+            files[f"lib/cellwarden/{name}"] = _compile(source, _ARCHITECTURES[board.port])
+    files["board.json"] = json.dumps(board.description).encode()
+    by_pins = "sel1" in board.inputs and hasattr(settings.family, "cells_selected")
+    files["settings.json"] = store.encode(
+        {
+            "board": board.name,
+            "part": settings.part,
+            "cells": None if by_pins else settings.cells,
+            "overrides": settings.overrides,
+            "calibration": calibration or {},
+        }
+    )
+    files["boot.py"] = boot_script().read_bytes()
+    return files
+
+
+def write(files: dict[str, bytes], folder: Path) -> None:
+    """Write a tree. The folder must be new, empty or an earlier build, so that nothing else is lost."""
+    if folder.exists() and not folder.is_dir():
+        raise UserError(f"{folder} is a file: give a folder for --out")
+    earlier = folder / "lib" / "cellwarden"
+    if folder.exists() and any(folder.iterdir()) and not earlier.is_dir():
+        raise UserError(f"{folder} already holds other files: give a new or empty folder for --out")
+    for stale in earlier.rglob("*.mpy"):
+        stale.unlink()
+    for name, content in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+
+
+@cache
+def _compile(source: Path, architecture: str) -> bytes:
+    import mpy_cross
+
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder) / "out.mpy"
+        name = source.relative_to(PACKAGE.parent).as_posix()
+        arguments = [f"-march={architecture}", "-s", name, "-o", str(output), str(source)]
+        process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        message = process.communicate()[0].decode(errors="replace")
+        if process.returncode:
+            raise UserError(f"mpy-cross cannot compile {name}: {' '.join(message.split())}")
+        return output.read_bytes()

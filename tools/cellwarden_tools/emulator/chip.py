@@ -1,0 +1,140 @@
+"""One emulated RP2040 running stock MicroPython, driven in emulated time."""
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+
+from littlefs import LittleFS
+from rp2040py.device.bootrom import BOOTROM_B1
+from rp2040py.device.load_flash import load_uf2
+from rp2040py.execute_batch import execute_batch
+from rp2040py.simulator import Simulator
+from rp2040py.utils.logging import ConsoleLogger, LogLevel
+
+from cellwarden_tools.emulator.console import Console
+from cellwarden_tools.emulator.image import find_image
+from cellwarden_tools.errors import UserError
+
+_FLASH_START = 0x10000000
+_BLOCK = 4096
+# While the CPU sleeps, the emulator moves PIO one step per alarm. This alarm keeps PIO on time.
+_PIO_PACE_NS = 12_500
+
+
+class Chip:
+    """The microcontroller, its flash file system and its USB console."""
+
+    def __init__(self, files: Mapping[str, bytes] | None = None) -> None:
+        self._image = find_image()
+        self._simulator = Simulator()
+        self.mcu = self._simulator.rp2040
+        self.clock = self._simulator.clock
+        self.mcu.logger = ConsoleLogger(LogLevel.ERROR)
+        self.mcu.load_bootrom(BOOTROM_B1)
+        load_uf2(str(self._image), self.mcu)
+        self.mcu.core.bl_taken = operator.is_  # a debugger's hook, run on every call: make it cheap
+        self.mcu.core.pc = _FLASH_START
+        self.mcu.watchdog.on_watchdog_trigger = self._watchdog_reset
+        self.console = Console(self.mcu.usb_ctrl)
+        self.on_reset: Callable[[], None] = lambda: None
+        self.watchdog_resets = 0
+        self._stop_alarm = self.clock.create_alarm(self.stop)
+        self._pace_alarm = self.clock.create_alarm(self._pace)
+        self._pace()
+        if files is not None:
+            self._write_files(files)
+
+    @property
+    def now_us(self) -> float:
+        return float(self.clock.nanos) / 1000
+
+    def run(self, duration_us: float) -> None:
+        """Run for this long, or until something calls `stop`."""
+        self._stop_alarm.schedule(max(duration_us, 0) * 1000)
+        self._simulator.stopped = False
+        while not self._simulator.stopped:
+            execute_batch(self._simulator, 1)
+        self._stop_alarm.cancel()
+
+    def stop(self) -> None:
+        self._simulator.stopped = True
+
+    def run_until(self, done: Callable[[], object], limit_us: float, step_us: float = 1000) -> bool:
+        deadline = self.now_us + limit_us
+        while not done() and self.now_us < deadline:
+            self.run(step_us)
+        return bool(done())
+
+    def power_cycle(self) -> None:
+        self.mcu.enter_reset()
+        self.mcu.watchdog.reset()
+        self._leave_reset()
+
+    def execute(self, source: str, limit_us: float = 5e6) -> str:
+        """Run `source` in the raw REPL, without a soft reset, and return what it printed."""
+        self.begin(source)
+        return self.finish(limit_us)
+
+    def begin(self, source: str) -> None:
+        """Send `source` to the raw REPL and return as it starts to run."""
+        if not self.run_until(lambda: self.console.connected, 5e6):
+            raise UserError(f"{self._image} does not start a USB console: use a stock MicroPython image")
+        self.console.write(b"\r\x03\x01")
+        self._read_through(b"raw REPL; CTRL-B to exit\r\n>", 2e6)
+        self.console.write(source.encode() + b"\x04")
+        self._read_through(b"OK", 2e6)
+
+    def finish(self, limit_us: float = 5e6) -> str:
+        printed = self._read_through(b"\x04", limit_us)
+        failure = self._read_through(b"\x04>", 1e6)
+        if failure:
+            raise RuntimeError(failure.decode(errors="replace"))
+        return printed.decode(errors="replace").replace("\r\n", "\n")
+
+    def _read_through(self, marker: bytes, limit_us: float) -> bytes:
+        received = self.console.received
+        if not self.run_until(lambda: marker in received, limit_us, 250):
+            raise TimeoutError(f"the emulated board did not answer; it last said {bytes(received[-300:])!r}")
+        before = bytes(received[: received.index(marker)])
+        del received[: len(before) + len(marker)]
+        return before
+
+    def _pace(self) -> None:
+        self._pace_alarm.schedule(_PIO_PACE_NS)
+
+    def _watchdog_reset(self) -> None:
+        self.watchdog_resets += 1
+        self.mcu.enter_reset(from_watchdog=True)
+        # The model's watchdog keeps counting through its own reset; the chip's does not.
+        self.mcu.watchdog.write_uint32(0, 0)
+        self._leave_reset()
+
+    def _leave_reset(self) -> None:
+        self.on_reset()
+        self.mcu.leave_reset()
+
+    def _write_files(self, files: Mapping[str, bytes]) -> None:
+        start, blocks = _file_system_extent(self._image)
+        volume = LittleFS(block_size=_BLOCK, block_count=blocks, prog_size=256, read_size=32, cache_size=1024)
+        for name, content in files.items():
+            if "/" in name:
+                volume.makedirs(name.rpartition("/")[0], exist_ok=True)
+            with volume.open(name, "wb") as file:
+                file.write(content)
+        self.mcu.flash[start : start + blocks * _BLOCK] = bytes(volume.context.buffer)
+
+
+@cache
+def _file_system_extent(image: Path) -> tuple[int, int]:
+    """Where this build keeps its files: let it format a blank flash, and look."""
+    chip = Chip()
+    major, minor, blocks = map(
+        int,
+        chip.execute("import os,sys\nprint(*sys.implementation.version[:2], os.statvfs('/')[2])").split(),
+    )
+    if (major, minor) < (1, 26):
+        raise UserError(f"{image} is MicroPython {major}.{minor}: use 1.26 or later (`make image`)")
+    flash = chip.mcu.flash
+    start = next(at for at in range(0, len(flash), _BLOCK) if flash[at + 8 : at + 16] == b"littlefs")
+    return start, blocks
