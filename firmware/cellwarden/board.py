@@ -27,6 +27,22 @@ class Board:
         self.balance: list[int] = description.get("balance", [])
         self.shunt: float | None = description.get("shunt_ohm")
 
+    def line(self, gpio: int) -> int:
+        """A GPIO's bit in the words of pin levels. The ESP32 has more GPIOs than a word has bits."""
+        if self.port == "rp2":
+            return 1 << gpio
+        inputs = sorted(self.inputs.values())
+        return 1 << (inputs if gpio in inputs else self.plain_outputs()).index(gpio)
+
+    def plain_outputs(self) -> "list[int]":
+        """The GPIOs that simply follow the word of pin levels."""
+        special = ("co", "do", "heartbeat", "shift_data", "shift_clock", "shift_latch", "shift_enable")
+        return self.balance + self.mux + sorted(gpio for name, gpio in self.outputs.items() if name not in special)
+
+    def inverted_lines(self) -> int:
+        plain = self.plain_outputs()
+        return sum(self.line(gpio) for name, gpio in self.outputs.items() if gpio in plain and self.idle_level(name))
+
     def idle_level(self, output: str) -> int:
         """The pin's level when the output is not asserted; for a gate, when its FET is off."""
         if output == "fuse":

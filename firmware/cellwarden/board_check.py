@@ -150,6 +150,9 @@ def _pins(board: "Any") -> None:
     for name, gpio, address in users:
         if type(gpio) is not int or gpio not in (_ESP32_PINS if esp32 else range(30)):
             raise ValueError("%s: the %s has no free GPIO %r" % (name, board["port"], gpio))
+        if gpio == 15 and not esp32:
+            # On each USB bus reset, the fix for erratum RP2040-E5 takes it over, then restores an old state.
+            raise ValueError("%s: the RP2040's USB driver borrows GPIO 15; use another" % name)
         sharers = taken.setdefault(gpio, {})
         for other_address, other in sharers.items():
             if address is None or other_address in (None, address):

@@ -2,18 +2,20 @@
 
 import time
 
-from cellwarden import engine, overrides, sensing, store, supervisor, thermistor, units
-from cellwarden.reports import Report, need_running, status
+from cellwarden import engine, live, overrides, sensing, store, supervisor, thermistor, units
+from cellwarden.reports import Report, status
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from cellwarden.plan import Plan
+
 _MEASUREMENTS = 64
 
 
 def _await_start() -> None:
-    s = need_running().scan.words
+    s = supervisor.words
     time.sleep_ms(2)
     for _ in range(1000):
         if not (s[sensing.WARMING] or s[sensing.NEWS]):
@@ -24,16 +26,19 @@ def _await_start() -> None:
 def configure(part: "str | None", cells: "int | None", changes: "dict[str, Any]") -> Report:
     if not supervisor.board:
         raise OSError("not protecting: " + supervisor.problem)
-    old = supervisor.stored
+    try:
+        old = live.stored()
+    except ValueError:
+        old = {}
     if not (part or old):
         raise ValueError("part: name one, since " + supervisor.problem)
     wanted: dict[str, Any] = {"board": supervisor.board.name, "part": part, "cells": None, "overrides": {}}
-    wanted["calibration"] = changes.pop("calibration", old.get("calibration", {}))
+    wanted["calibration"] = changes.pop("calibration", old["calibration"] if old.get("board") == wanted["board"] else {})
     if not part:
         wanted.update(part=old["part"], cells=old.get("cells"), overrides=dict(old["overrides"]))
     if cells is not None:
         wanted["cells"] = cells
-    capacitors = supervisor.running.settings.family.CAPACITORS if supervisor.running else {}
+    capacitors = live.plan().settings.family.CAPACITORS if supervisor.running else {}
     for capacitor, (delay, _) in capacitors.items():
         if capacitor in changes or delay in changes:  # the new one of the two replaces the old
             wanted["overrides"].pop(capacitor, None)
@@ -43,10 +48,10 @@ def configure(part: "str | None", cells: "int | None", changes: "dict[str, Any]"
         if value is None:
             del wanted["overrides"][key]
     if wanted != old or not supervisor.running:
-        supervisor.apply(wanted)
+        live.apply(wanted)
         _await_start()
 
-    settings = need_running().settings
+    settings = live.plan().settings
     lines = ["%s, %d cell%s" % (settings.part, settings.cells, "s" * (settings.cells > 1))]
     for key in settings.family.KEYS.split():
         if key in settings.values:
@@ -60,32 +65,40 @@ def configure(part: "str | None", cells: "int | None", changes: "dict[str, Any]"
 
 
 def save() -> Report:
-    need_running()
-    store.save(supervisor.stored)
+    stored = live.plan().stored
+    board, path = live.plan().scan.board, supervisor.SETTINGS_PATH
+    planned = None
+    if "sel1" not in board.inputs:  # a stored plan could not follow those pins
+        fresh = live.make_plan(stored)
+        planned = supervisor.pack(fresh.table, fresh.scan.words, supervisor.board_file + store.encode(stored))
+    store.save(path, stored)
+    if planned:
+        store.replace(supervisor.PLAN_PATH, planned)
     _await_start()
-    return Report("saved to " + store.PATH, {"path": store.PATH})
+    return Report("saved to " + path, {"path": path})
 
 
 def hold(held: bool) -> Report:
-    need_running().post(engine.HOLD, held)
+    if supervisor.running:
+        live.post(engine.HOLD, held)
     return status()
 
 
 def inputs(values: "dict[str, Any]") -> Report:
-    run = need_running()
-    if not run.scan.board.made_up:
-        raise ValueError("%s drives real gates, so it refuses made-up inputs" % run.scan.board.name)
-    family = run.settings.family
-    cells = ["cell%d" % (cell + 1) for cell in range(run.settings.cells)]
+    plan = live.plan()
+    if not plan.scan.board.made_up:
+        raise ValueError("%s drives real gates, so it refuses made-up inputs" % plan.scan.board.name)
+    family = plan.settings.family
+    cells = ["cell%d" % (cell + 1) for cell in range(plan.settings.cells)]
     known = cells + ["cells"] + [name for name in family.INPUTS if name != "th"]
-    known += ["current"] * ("vini" in known and bool(run.scan.board.shunt))
+    known += ["current"] * ("vini" in known and bool(plan.scan.board.shunt))
     known += ["temp_c", "th_ratio"] * ("th" in family.INPUTS)
     posts = []
     for name, given in values.items():
         if name not in known:
             raise ValueError("%s: no such input; there are %s" % (name, " ".join(sorted(known))))
         try:
-            value = _input_value(name, given, run)
+            value = _input_value(name, given, plan)
         except ValueError as error:
             raise ValueError("%s: %s" % (name, error))
         if name == "cells":
@@ -96,13 +109,13 @@ def inputs(values: "dict[str, Any]") -> Report:
             source = {"current": "vini", "temp_c": "th", "th_ratio": "th"}.get(name, name)
             posts.append((getattr(engine, source.upper()), value))
     for source, value in posts:
-        run.post(source, value)
+        live.post(source, value)
     return status()
 
 
-def _input_value(name: str, given: "Any", run: "supervisor.Running") -> float:
+def _input_value(name: str, given: "Any", plan: "Plan") -> float:
     if name == "ctl":
-        levels = run.settings.family.CTL_LEVELS
+        levels = plan.settings.family.CTL_LEVELS
         if given not in levels:
             raise ValueError("give low, middle, high or open")
         return float(levels[given])
@@ -111,9 +124,9 @@ def _input_value(name: str, given: "Any", run: "supervisor.Running") -> float:
             raise ValueError("give 0 or 1")
         return float(given)
     if name == "temp_c":
-        return thermistor.ratio(units.parse(given, "C"), run.settings.values)
+        return thermistor.ratio(units.parse(given, "C"), plan.settings.values)
     if name == "current":
-        value = -units.parse(given, "A") * (run.scan.board.shunt or 0)
+        value = -units.parse(given, "A") * (plan.scan.board.shunt or 0)
     else:
         value = units.parse(given, "" if name == "th_ratio" else "V")
     limit = 10 if name.startswith("cell") else 1 if name == "th_ratio" else 100
@@ -124,14 +137,14 @@ def _input_value(name: str, given: "Any", run: "supervisor.Running") -> float:
 
 def nominal(name: str) -> "dict[str, float]":
     """A channel's mean reading without its calibration, and the spread: what `calibrate` measures."""
-    run = need_running()
-    if name not in run.scan.slots:
+    plan = live.plan()
+    if name not in plan.scan.slots:
         raise ValueError("%s is not measured with these settings" % name)
     counts = []
     for _ in range(_MEASUREMENTS):
         time.sleep_ms(2)
-        counts.append(run.scan.words[run.scan.slots[name] + sensing.SMOOTH] / 16)
-    board = run.scan.board
+        counts.append(supervisor.words[plan.scan.slots[name] + sensing.SMOOTH] / 16)
+    board = plan.scan.board
     if not board.rails[0] <= min(counts) <= max(counts) <= board.rails[1]:
         raise ValueError("%s is at a rail of its input" % name)
     channel = board.channels[name]

@@ -22,6 +22,10 @@ import sys
 if sys.implementation.name != "micropython":
     from cellwarden.cpython import const, micropython, ptr32
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
 ZERO = const(1 << 28)
 FOREVER = const(1 << 29)
 _CLOCK = const((1 << 30) - 1)
@@ -94,7 +98,7 @@ RUNG_SIZE = const(5)
 
 _RELEASE_RUNG = const(1)
 _PENDING = const(2)
-ANY = const(3)
+_ANY = const(3)
 _BANK_WAKES = const(4)
 _BANK_DELAY = const(5)
 _BANK_RELEASE_DELAY = const(6)
@@ -187,6 +191,24 @@ def restart(table: object) -> int:
     return 0
 
 
+def restore(t: "array[int]", state: int, overcharged: int, overdischarged: int) -> None:
+    """Put earlier trips into a new table: those statuses that its family has."""
+    declared = 0
+    latch = t[LATCHES]
+    while t[latch]:
+        declared |= t[latch]
+        latch += LATCH_SIZE
+    t[STATE] = state & declared & 0xFFFF
+    if t[BANKS] != t[LATCHES]:
+        for place, cells in enumerate((overcharged, overdischarged)):
+            cells &= t[ALL_CELLS]
+            if state >> place & 1 and not cells:  # it is not known which cell it was
+                cells = t[ALL_CELLS]
+            t[CELL_LATCHES + place] = cells
+            if cells:
+                t[FLAGS] |= t[t[BANKS] + place * BANK_SIZE + _ANY]
+
+
 @micropython.viper
 def _latch_cells(table: object, due: int) -> int:
     """Time each cell's own latches, all cells at once as bits. Nonzero if one changed."""
@@ -233,7 +255,7 @@ def _latch_cells(table: object, due: int) -> int:
             changed = 1
             t[slot] = latched ^ flipped
             if latched == 0 or latched == flipped:
-                t[FLAGS] = t[FLAGS] ^ t[bank + ANY]
+                t[FLAGS] = t[FLAGS] ^ t[bank + _ANY]
                 t[DIRTY] = t[DIRTY] | t[bank + _BANK_WAKES]
         slot += 1
         bank += BANK_SIZE

@@ -7,6 +7,10 @@ from cellwarden import engine, table
 from cellwarden.rules import Rules
 from cellwarden.settings import Settings
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
 INPUTS = {
     "vini": engine.VINI,
     "vm": engine.VM,
@@ -17,7 +21,6 @@ INPUTS = {
     "psi": engine.PSI,
 }
 INPUTS.update({"cell%d" % (cell + 1): engine.CELL + cell for cell in range(16)})
-_LONGEST_STEP = engine.FOREVER // 2
 
 
 class Logic:
@@ -32,14 +35,14 @@ class Logic:
         self._thermistor_period = round(getattr(settings.family, "THERMISTOR_PERIOD", 0) * 1e6)
         self._unsampled: int | None = None  # a thermistor ratio that waits for the next sample
 
-    def set(self, inputs: "dict[str, int]") -> None:
+    def set(self, inputs: "Mapping[str, int]") -> None:
         """Change inputs now. The first call starts the protector, so it must give them all."""
         t = self.table
         for name, value in inputs.items():
             source = INPUTS[name]
             if source == engine.TH and self._started and self._thermistor_period:
-                self._unsampled = value
                 if self.now % self._thermistor_period:
+                    self._unsampled = value
                     continue
             self._write(source, value)
         if not self._started:
@@ -47,26 +50,30 @@ class Logic:
             engine.restart(t)
         engine.step(t, 0)
 
-    def advance(self, duration: int) -> int:
-        """Run for `duration` microseconds, or until a latch changes. Returns the time that passed."""
-        t = self.table
-        start = self.now
-        left = duration
-        while left > 0:
-            elapsed = min(left, t[engine.WAIT], _LONGEST_STEP) if t[engine.RUNNING] else left
-            sampling = self._unsampled is not None
-            if sampling:
-                elapsed = min(elapsed, self._thermistor_period - self.now % self._thermistor_period)
+    def advance(self, duration: int) -> None:
+        """Run for `duration` microseconds, but stop early when `result` changes."""
+        t, period = self.table, self._thermistor_period
+        before = self.result()
+        end = self.now + duration
+        while self.now < end:
+            elapsed = min(end - self.now, t[engine.WAIT]) if t[engine.RUNNING] else end - self.now
+            if self._unsampled is not None:
+                elapsed = min(elapsed, period - self.now % period)
             self.now += elapsed
-            left -= elapsed
-            changed = engine.step(t, min(elapsed, _LONGEST_STEP))
-            if self._unsampled is not None and not self.now % self._thermistor_period:
+            changed = engine.step(t, min(elapsed, engine.FOREVER))
+            if self._unsampled is not None and not self.now % period:
                 self._write(engine.TH, self._unsampled)
                 self._unsampled = None
                 changed |= engine.step(t, 0)
-            if changed:
+            if changed and self.result() != before:
                 break
-        return self.now - start
+
+    def resting_state(self) -> "list[int] | None":
+        """Every latch, if no timer runs and no sample is awaited. Otherwise None."""
+        t = self.table
+        if t[engine.RUNNING] or self._unsampled is not None:
+            return None
+        return [t[engine.STATE]] + list(t[engine.CELL_LATCHES : engine.CELL_LATCHES + 3])
 
     def result(self) -> "tuple[int, int, int]":
         """The statuses, the outputs and the bypassed cells, each as bits."""

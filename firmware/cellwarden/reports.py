@@ -4,14 +4,14 @@ import time
 
 import machine
 
-from cellwarden import engine, explain, sensing, supervisor, thermistor
+from cellwarden import engine, explain, live, sensing, supervisor, thermistor
 from cellwarden.rules import cell_numbers, status_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from cellwarden.supervisor import Running
+    from cellwarden.plan import Plan
 
     Data = dict[str, Any]
 
@@ -47,32 +47,26 @@ class Reports(list):  # type: ignore[type-arg]
     __str__ = __repr__
 
 
-def need_running() -> "Running":
-    if not supervisor.running:
-        raise OSError("not protecting: " + supervisor.problem)
-    return supervisor.running
-
-
 def _gates(co: bool, do: bool) -> str:
     return "CO %s, DO %s" % ("on" if co else "OFF", "on" if do else "OFF")
 
 
-def _ticking(run: "Running") -> bool:
-    s = run.scan.words
+def _ticking() -> bool:
+    s = supervisor.words
     before = s[sensing.MICROS]
     time.sleep_ms(2)
     return s[sensing.MICROS] != before
 
 
 def status() -> Report:
-    run = supervisor.running
+    plan = live.plan() if supervisor.running else None
     data: Data = {"part": None, "protecting": False, "co": False, "do": False, "status": [], "balance": []}
     data.update(board=supervisor.board and supervisor.board.name, calibrated=False, reasons=[], notes=[])
-    if not run:
+    if not plan:
         data["reasons"] = ["not protecting: " + supervisor.problem]
         data["notes"] = ['to mend it, run `cellwarden flash`, or configure(part="...") and save()']
     else:
-        _fill_status(run, data)
+        _fill_status(plan, data)
     lines = [
         "%s on %s: %s"
         % (data["part"] or "no part", data["board"] or "no board", _gates(data["co"], data["do"]))
@@ -83,10 +77,10 @@ def status() -> Report:
     return Report("\n".join(lines + ["  note: " + note for note in data["notes"]]), data)
 
 
-def _fill_status(run: "Running", data: "Data") -> None:
-    settings, s, port = run.settings, run.scan.words, supervisor.port
-    ticking = _ticking(run)
-    head = run.table[: engine.VINI]
+def _fill_status(plan: "Plan", data: "Data") -> None:
+    settings, s, port = plan.settings, supervisor.words, supervisor.port
+    ticking = _ticking()
+    head = supervisor.table[: engine.VINI]
     names = status_names(head[engine.STATE])
     protecting = ticking and not s[sensing.WARMING]
     off = head[engine.OUTPUTS] & 3 if protecting else 3
@@ -98,7 +92,7 @@ def _fill_status(run: "Running", data: "Data") -> None:
     now = readings().data
     for name in names:
         if name == "sensor_fault":
-            cause = _sensor_fault(run, s[sensing.BAD], s[sensing.TAPS], s[sensing.BAD_RAW])
+            cause = _sensor_fault(plan, s[sensing.BAD], s[sensing.TAPS], s[sensing.BAD_RAW])
         elif name.endswith(("overcurrent", "_1", "_2", "circuit")):
             cause = _cause_on_record(name)
         else:
@@ -109,17 +103,17 @@ def _fill_status(run: "Running", data: "Data") -> None:
         ("below_lowest_vdd", "the cells are at 0 V"),
     )
     for name, text in helpers:
-        if name in run.rules.names and head[engine.STATE] & run.rules.bit(name):
+        if name in plan.names and head[engine.STATE] & 1 << plan.names.index(name):
             reasons.append(text)
 
-    calibration = supervisor.stored["calibration"]
+    calibration = plan.stored["calibration"]
     lacking = [
-        name for name in run.scan.slots if name not in calibration and name[0] + name[1] in ("ce", "vi")
+        name for name in plan.scan.slots if name not in calibration and name[0] + name[1] in ("ce", "vi")
     ]
     lacking = [name for name in lacking if name != "vini" or "vini" in settings.family.INPUTS]
     if lacking:
         data["notes"].append("uncalibrated: " + ", ".join(sorted(lacking)))
-    if run.cause == "a watchdog reset":
+    if supervisor.cause == "a watchdog reset":
         data["notes"].append("the tick had stopped, and the watchdog reset the board")
     caveat = port.caveat(settings.values)
     data["notes"] += settings.warnings + ([caveat] if caveat else [])
@@ -137,17 +131,17 @@ def _cause_on_record(name: str) -> str:
     return "tripped before the last start"
 
 
-def _sensor_fault(run: "Running", bad: int, taps: int, raw: int) -> str:
+def _sensor_fault(plan: "Plan", bad: int, taps: int, raw: int) -> str:
     if bad & sensing.BAD_MUX:
         return "the multiplexer is stuck, or the reference is wrong"
     if taps:
         return "open tap: cell %d reads high and its neighbour low" % cell_numbers(taps)[0]
     if bad & 0xFFFF:
         cells = ", ".join([str(cell) for cell in cell_numbers(bad)])
-        low, high = run.scan.board.rails
+        low, high = plan.scan.board.rails
         return "cell %s %s" % (cells, "reads an impossible voltage" if low <= raw <= high else "is at a rail")
     if bad:
-        return "the thermistor is " + ("shorted" if run.scan.words[run.scan.slots["th"]] > 1024 else "open")
+        return "the thermistor is " + ("shorted" if supervisor.words[plan.scan.slots["th"]] > 1024 else "open")
     return "the readings are good again"
 
 
@@ -155,30 +149,30 @@ def _real(word: int) -> float:
     return round((word - engine.ZERO) / 1e6, 5)
 
 
-def _readings(run: "Running", cells: "Any", vini: int, vm: int, th: int) -> "Data":
-    shunt = run.scan.board.shunt
+def _readings(plan: "Plan", cells: "Any", vini: int, vm: int, th: int) -> "Data":
+    shunt = plan.scan.board.shunt
     data: Data = {
         "cells": [round(_real(word), 3) for word in cells],
         "vini": _real(vini),
         "vm": round(_real(vm), 3),
     }
     data["current"] = round(-data["vini"] / shunt, 3) + 0 if shunt else None
-    if "th" in run.settings.family.INPUTS:
+    if "th" in plan.settings.family.INPUTS:
         data["th_ratio"] = round(_real(th), 4)
-        data["temp_c"] = round(thermistor.celsius(_real(th), run.settings.values), 1)
+        data["temp_c"] = round(thermistor.celsius(_real(th), plan.settings.values), 1)
     return data
 
 
 def readings() -> Report:
-    run = need_running()
-    t, s, slots = run.table[: engine.CELL + 16], run.scan.words, run.scan.slots
+    plan = live.plan()
+    t, s, slots = supervisor.table[: engine.CELL + 16], supervisor.words, plan.scan.slots
     # A slot also holds a reading that is too doubtful for the engine.
     cells = [
         s[slots["cell%d" % (cell + 1)] + sensing.VALUE] if slots else t[engine.CELL + cell]
-        for cell in range(run.settings.cells)
+        for cell in range(plan.settings.cells)
     ]
     th = s[slots["th"] + sensing.VALUE] if "th" in slots else t[engine.TH]
-    data = _readings(run, cells, t[engine.VINI], t[engine.VM], th)
+    data = _readings(plan, cells, t[engine.VINI], t[engine.VM], th)
     text = (
         "cells "
         + " ".join(["%.3f" % cell for cell in data["cells"]])
@@ -190,7 +184,7 @@ def readings() -> Report:
     if "temp_c" in data:
         text += ", %.1f C" % data["temp_c"]
     for name in ("ctl", "ctlc", "ctld", "psi"):
-        if name in run.settings.family.INPUTS:
+        if name in plan.settings.family.INPUTS:
             level = _real(t[getattr(engine, name.upper())])
             data[name] = (
                 ("low", "middle", "high")[(level >= 0.25) + (level >= 0.75)] if name == "ctl" else int(level)
@@ -201,26 +195,26 @@ def readings() -> Report:
 
 def events(since: int = 0) -> Reports:
     """The events numbered above `since`."""
-    run = need_running()
-    s = run.scan.words
+    plan = live.plan()
+    s = supervisor.words
     size, seen = s[sensing.EVENT_SIZE], s[sensing.EVENTS_SEEN]
     found = []
     for number in range(max(seen - sensing.EVENT_COUNT, since) + 1, seen + 1):
         at = s[sensing.EVENTS] + (number - 1) % sensing.EVENT_COUNT * size
         record = s[at : at + size]
         if s[sensing.EVENTS_SEEN] - number < sensing.EVENT_COUNT:  # else the tick has overwritten it
-            found.append(_event(run, number, record))
+            found.append(_event(plan, number, record))
     return Reports(found)
 
 
-def _event(run: "Running", number: int, record: "Any") -> Report:
+def _event(plan: "Plan", number: int, record: "Any") -> Report:
     kind, seconds, micros, before, after, vini, vm, th, bad, taps, raw, stall = record[:12]
-    seen = _readings(run, record[sensing.EVENT_HEAD :], vini, vm, th)
+    seen = _readings(plan, record[sensing.EVENT_HEAD :], vini, vm, th)
     tripped = status_names(after if kind == sensing.STARTED else after & ~before)
     causes = {
-        name: _sensor_fault(run, bad, taps, raw)
+        name: _sensor_fault(plan, bad, taps, raw)
         if name == "sensor_fault"
-        else explain.cause(name, run.settings, seen)
+        else explain.cause(name, plan.settings, seen)
         for name in tripped
     }
     # Whole numbers, since a board's floats would lose the microseconds after 16 s.
@@ -236,28 +230,29 @@ def _event(run: "Running", number: int, record: "Any") -> Report:
         name + " released" for name in data["released"]
     ]
     if kind == sensing.STARTED:
-        words.insert(0, "started after " + (run.cause if number == 1 else "a stall"))
+        words.insert(0, "started after " + (supervisor.cause if number == 1 else "a stall"))
     elif kind == sensing.STALLED:
         words.insert(0, "the tick had stalled for %d us" % stall)
-    if number == run.scan.words[sensing.KEPT_EVENT] and run.scan.slots:
-        data["samples"] = _samples(run)
+    if number == supervisor.words[sensing.KEPT_EVENT] and plan.scan.slots:
+        data["samples"] = _samples(plan)
     data["text"] = "; ".join(words or ["off(), on() or a 0 V rule"]) + ": " + _gates(data["co"], data["do"])
     return Report("%6d.%06d s  %s" % (seconds, micros, data["text"]), data)
 
 
-def _samples(run: "Running") -> "list[float]":
+def _samples(plan: "Plan") -> "list[float]":
     """The current input up to the last current trip and one tick beyond, oldest first."""
-    s, size = run.scan.words, sensing.HISTORY_SIZE
+    s, size = supervisor.words, sensing.HISTORY_SIZE
     lock = machine.disable_irq()
     start, end = s[sensing.KEPT_HISTORY], s[sensing.KEPT_AT]
     ring = s[start : start + size]
     machine.enable_irq(lock)
-    channel = run.settings.family.SENSE
-    return [round(run.scan.volts(channel, ring[at % size]), 4) for at in range(max(end - size, 0), end)]
+    channel = plan.settings.family.SENSE
+    return [round(plan.scan.volts(channel, ring[at % size]), 4) for at in range(max(end - size, 0), end)]
 
 
 def timing() -> Report:
-    s = need_running().scan.words
+    live.plan()
+    s = supervisor.words
     while True:
         seconds, micros = s[sensing.SECONDS], s[sensing.MICROS]
         if seconds == s[sensing.SECONDS]:

@@ -6,7 +6,7 @@ next channel. `scan.py` builds the array that it works on:
 
     header   the fields below
     slots    one per channel: RAW SMOOTH VALUE GAIN SHIFT OFFSET LOW HIGH ...
-    pins     (line, engine input) for each digital input, then 0
+    pins     (line, engine input, GPIO, pulled up) for each digital input, then 0
     lines    (engine output, line) for each plain output, then 0
     history  two rings of current samples: one fills while the other keeps the last trip
     events   a ring of EVENT_COUNT records
@@ -62,8 +62,10 @@ THERMISTOR_AGE = const(18)
 THERMISTOR_POWER = const(19)
 BYPASS_SHIFT = const(20)  # the first bypass line
 BYPASS_LINES = const(21)
-PORT = const(22)  # PORT_SIZE words for the port; the first ten are quick to reach
-PORT_SIZE = const(30)
+SHORT = const(22)  # the short-circuit level, in counts
+SHORT_START = const(23)  # the level at which its timer starts
+PORT = const(24)  # PORT_SIZE words for the port
+PORT_SIZE = const(28)
 SECONDS = const(PORT + PORT_SIZE)
 POST_VALUE = const(SECONDS + 1)
 LATE_TICKS = const(SECONDS + 2)
@@ -96,7 +98,7 @@ LOW = const(6)  # the readings that are believed
 HIGH = const(7)
 TARGET = const(8)  # the engine input, if any
 COARSE = const(9)  # for VM, the slot that takes over above HIGH
-SELECT = const(10)  # the port's word for the ADC input
+SELECT = const(10)  # its GPIO, until the port puts its own word for that ADC input here
 ADDRESS = const(11)  # the multiplexer's lines
 UNPAUSED = const(12)  # the cells that may be bypassed while this is measured
 BAD_BIT = const(13)
@@ -104,6 +106,8 @@ BELOW = const(14)  # for a cell, its neighbours' slots
 ABOVE = const(15)
 NEXT = const(16)
 SLOT_SIZE = const(17)
+
+PIN_SIZE = const(4)
 
 BAD_MUX = const(3 << 16)  # the cells have bits 0 to 15
 BAD_TH = const(1 << 18)
@@ -220,7 +224,7 @@ def sense(sensing: object, table: object) -> int:
             t[s[at + 1]] = _ZERO + 1_000_000 if s[DIGITAL] & s[at] else _ZERO
             t[queued] = s[at + 1]
             queued += 1
-            at += 2
+            at += PIN_SIZE
     if s[POST]:
         t[s[POST]] = s[POST_VALUE]
         t[queued] = s[POST]

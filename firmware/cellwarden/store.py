@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from typing import Any
 
 FORMAT = 1
-PATH = "/settings.json"
 GAIN_LIMITS = (0.9, 1.1)
 _HEAD = '{"format": %d, "crc32": "%08x", "settings": '
 _TAIL = "}\n"
@@ -23,6 +22,8 @@ def encode(stored: "dict[str, Any]") -> bytes:
 
 def decode(data: bytes) -> "dict[str, Any]":
     """What `encode` was given. Raises ValueError if the file is damaged or from a later release."""
+    if not data:
+        raise ValueError("the settings file is missing or empty")
     try:
         whole = json.loads(data)
         version, stored = whole["format"], whole["settings"]
@@ -40,26 +41,24 @@ def decode(data: bytes) -> "dict[str, Any]":
     return stored  # type: ignore[no-any-return]
 
 
-def load(path: str = PATH) -> "dict[str, Any]":
+def replace(path: str, content: bytes) -> None:
+    """Write a file so that a power cut leaves all of the old content or all of the new."""
+    with open(path + ".new", "wb") as file:
+        file.write(content)
+    os.rename(path + ".new", path)
+
+
+def save(path: str, stored: "dict[str, Any]") -> None:
+    """Replace the settings file. One that cannot be decoded is kept beside it, as `.bad`."""
     try:
         with open(path, "rb") as file:
-            return decode(file.read())
-    except OSError:
-        raise ValueError("there is no settings file")
-
-
-def save(stored: "dict[str, Any]", path: str = PATH) -> None:
-    """Replace the file in one step. One that cannot be read is kept beside it, as `.bad`."""
-    with open(path + ".new", "wb") as file:
-        file.write(encode(stored))
-    try:
-        load(path)
+            old = file.read()
+        decode(old)
     except ValueError:
-        try:
-            os.rename(path, path + ".bad")
-        except OSError:
-            pass  # there was none
-    os.rename(path + ".new", path)
+        replace(path + ".bad", old)
+    except OSError:
+        pass  # there was none
+    replace(path, encode(stored))
 
 
 def check_calibration(calibration: "Any", channels: "dict[str, Any]") -> None:

@@ -4,7 +4,7 @@ from array import array
 
 from cellwarden import engine
 from cellwarden.engine import BANKS_DIRTY, CELL, INPUTS, RUNG_SIZE, VINI, ZERO
-from cellwarden.rules import ANY_CO_OFF, ANY_DO_OFF, STATUSES, Rules
+from cellwarden.rules import ANY_CO_OFF, ANY_DO_OFF, Rules
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -58,24 +58,6 @@ def build(rules: Rules, retime: "Retime" = exact) -> "array[int]":
         words += [outputs, when, unless]
     words.append(0)
     return array("i", words)
-
-
-def restore(table: "array[int]", state: int, overcharged: int, overdischarged: int) -> None:
-    """Put earlier trips into a new table: those that its family has and that a start may apply."""
-    kept = 0
-    latch = table[engine.LATCHES]
-    while table[latch]:
-        kept |= table[latch]
-        latch += engine.LATCH_SIZE
-    table[engine.STATE] = state & kept & (1 << len(STATUSES)) - 1
-    if table[engine.BANKS] != table[engine.LATCHES]:
-        for place, cells in enumerate((overcharged, overdischarged)):
-            cells &= table[engine.ALL_CELLS]
-            if state >> place & 1 and not cells:  # from a family that does not say which cell it was
-                cells = table[engine.ALL_CELLS]
-            table[engine.CELL_LATCHES + place] = cells
-            if cells:
-                table[engine.FLAGS] |= table[table[engine.BANKS] + place * engine.BANK_SIZE + engine.ANY]
 
 
 def levels(table: "array[int]", source: int) -> "list[int]":

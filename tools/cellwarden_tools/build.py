@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import cellwarden
-from cellwarden import fit, store
+from cellwarden import store, supervisor
 from cellwarden.board import Board
+from cellwarden.plan import Plan
 from cellwarden.settings import Settings
 from cellwarden_tools.errors import UserError
 
@@ -30,7 +31,15 @@ def boot_script() -> Path:
 
 def tree(board: Board, settings: Settings, calibration: dict[str, Any] | None = None) -> dict[str, bytes]:
     """Each file's content, by its path on the board. Refuses a part that does not fit the board."""
-    fit.rules_for(board, settings)
+    by_pins = "sel1" in board.inputs and hasattr(settings.family, "cells_selected")
+    stored = {
+        "board": board.name,
+        "part": settings.part,
+        "cells": None if by_pins else settings.cells,
+        "overrides": settings.overrides,
+        "calibration": calibration or {},
+    }
+    plan = Plan(board, stored, settings.cells)
     port = "bare" if board.made_up else board.port
     files = {}
     for source in sources():
@@ -38,16 +47,9 @@ def tree(board: Board, settings: Settings, calibration: dict[str, Any] | None = 
             name = source.relative_to(PACKAGE).with_suffix(".mpy").as_posix()
             files[f"lib/cellwarden/{name}"] = _compile(source, _ARCHITECTURES[board.port])
     files["board.json"] = json.dumps(board.description).encode()
-    by_pins = "sel1" in board.inputs and hasattr(settings.family, "cells_selected")
-    files["settings.json"] = store.encode(
-        {
-            "board": board.name,
-            "part": settings.part,
-            "cells": None if by_pins else settings.cells,
-            "overrides": settings.overrides,
-            "calibration": calibration or {},
-        }
-    )
+    files["settings.json"] = store.encode(stored)
+    sources_read = files["board.json"] + files["settings.json"]
+    files["plan.bin"] = b"" if by_pins else supervisor.pack(plan.table, plan.scan.words, sources_read)
     files["boot.py"] = boot_script().read_bytes()
     return files
 

@@ -8,23 +8,17 @@ if TYPE_CHECKING:
     from typing import Protocol
 
     from cellwarden.board import Board
-    from cellwarden.rules import Rules
-    from cellwarden.scan import Scan
 
     class Port(Protocol):
         """Made from a `Board`, which turns the gates off and puts every other output at rest."""
 
-        lines: dict[int, int]  # GPIO -> its bit in the words of pin levels
         reset_cause: str
 
         def kept(self) -> tuple[int, int, int]:
-            """`Running.kept` as it was before a soft or watchdog reset; zeros after power-on."""
+            """`supervisor.kept` as it was before a soft or watchdog reset; zeros after power-on."""
 
-        def watch_short(self, scan: Scan, rules: Rules, channel: str) -> None:
-            """Learn the short-circuit levels, if this port times a short between ticks."""
-
-        def start(self, scan: Scan, table: array[int], idle: dict[str, float]) -> None:
-            """Start the tick. An open control pin must read as the opposite of its `idle` level."""
+        def start(self, s: array[int], table: array[int]) -> None:
+            """Start the tick on the sensing array and the engine's table."""
 
         def stop(self) -> None:
             """Stop the tick, with the gates off."""

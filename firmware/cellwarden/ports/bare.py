@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from array import array
 
     from cellwarden.board import Board
-    from cellwarden.rules import Rules
-    from cellwarden.scan import Scan
 
 _HALF_PERIODS_US = (1_000_000, 500_000, 100_000)  # by which FETs are off
 _STALL_US = {"rp2": 600, "esp32": 3000}
@@ -29,7 +27,6 @@ class Port:
         self._board = board
         self._timer = Timer() if board.port == "rp2" else Timer(0)
         self._worst = 0
-        self.lines = {board.outputs["led"]: 1}
         self.reset_cause = "a reset"
         self.stop()
 
@@ -37,11 +34,7 @@ class Port:
         """The made-up inputs do not outlive a reset, so their trips do not either."""
         return 0, 0, 0
 
-    def watch_short(self, scan: "Scan", rules: "Rules", channel: str) -> None:
-        """Made-up inputs change only on a tick."""
-
-    def start(self, scan: "Scan", table: "array[int]", idle: "dict[str, float]") -> None:
-        s = scan.words
+    def start(self, s: "array[int]", table: "array[int]") -> None:
         s[STALL_GAP] = _STALL_US[self._board.port]
         led, dark = Pin(self._board.outputs["led"]).value, self._board.idle_level("led")
         last = ticks_us()

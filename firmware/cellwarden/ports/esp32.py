@@ -17,8 +17,6 @@ from cellwarden.sensing import DIGITAL, ELAPSED, FAST, LEVELS, SCANNED, SECOND, 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cellwarden.board import Board
-    from cellwarden.rules import Rules
-    from cellwarden.scan import Scan
 
 STALL_US = 3000  # shorter than the dead-man's hold, so a drop never goes unnoticed
 _WATCHDOG_MS = 8000  # it cannot be stopped again, so it leaves time to connect and repair
@@ -34,10 +32,6 @@ class Port:
         self._gates = [
             Pin(board.outputs[name], Pin.OUT, value=board.idle_level(name)) for name in ("co", "do")
         ]
-        plain = [gpio for name, gpio in board.outputs.items() if name not in ("co", "do", "heartbeat")]
-        self._driven = board.balance + board.mux + plain
-        self.lines = {gpio: 1 << place for place, gpio in enumerate(self._driven)}
-        self.lines.update({gpio: 1 << place for place, gpio in enumerate(board.inputs.values())})
         causes = {machine.PWRON_RESET: "power-on", machine.SOFT_RESET: "a soft reset"}
         causes[machine.WDT_RESET] = "a watchdog reset"
         self.reset_cause = causes.get(machine.reset_cause(), "a reset")
@@ -50,28 +44,23 @@ class Port:
             return 0, 0, 0
         return state & 0x1FFFF, overcharged | overdischarged << 16, state >> 17
 
-    def watch_short(self, scan: "Scan", rules: "Rules", channel: str) -> None:
-        """A soft tick cannot look between ticks."""
-
-    def start(self, scan: "Scan", table: "array[int]", idle: "dict[str, float]") -> None:
+    def start(self, s: "array[int]", table: "array[int]") -> None:
         board = self._board
-        s = self._words = scan.words
-        self._table = table
+        self._words, self._table = s, table
         gpios = sorted({channel["gpio"] for channel in board.channels.values()})
         self._readers = [ADC(Pin(gpio), atten=ADC.ATTN_11DB).read_uv for gpio in gpios]
-        for name, slot in scan.slots.items():
-            s[slot + SELECT] = gpios.index(board.channels[name]["gpio"])
+        for slot in range(s[FAST], s[sensing.PIN_LIST], sensing.SLOT_SIZE):
+            s[slot + SELECT] = gpios.index(s[slot + SELECT])
         self._inputs = []
-        for name, gpio in scan.pins.items():
-            pull = None if name == "short_latch" else Pin.PULL_DOWN if idle[name] else Pin.PULL_UP
-            self._inputs.append((Pin(gpio, Pin.IN, pull), self.lines[gpio]))
-        self._pins = [Pin(gpio) for gpio in self._driven]
-        self._inverted = sum(
-            self.lines[gpio]
-            for name, gpio in board.outputs.items()
-            if gpio in self._driven and board.idle_level(name)
-        )
-        self._levels = self.lines[board.outputs["fault"]] if "fault" in board.outputs else 0
+        pin = s[sensing.PIN_LIST]
+        while s[pin]:
+            line, _, gpio, pulled_up = s[pin : pin + sensing.PIN_SIZE]
+            pull = None if gpio >= 34 else Pin.PULL_UP if pulled_up else Pin.PULL_DOWN  # 34 and up have none
+            self._inputs.append((Pin(gpio, Pin.IN, pull), line))
+            pin += sensing.PIN_SIZE
+        self._pins = [Pin(gpio) for gpio in board.plain_outputs()]
+        self._inverted = board.inverted_lines()
+        self._levels = board.line(board.outputs["fault"]) if "fault" in board.outputs else 0
         self._gate_idle = board.idle_level("co") | board.idle_level("do") << 1
         self._gates_off = 3
         self._heartbeat = Pin(board.outputs["heartbeat"]) if "heartbeat" in board.outputs else None

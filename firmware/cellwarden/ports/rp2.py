@@ -14,7 +14,7 @@ from uctypes import addressof
 
 from cellwarden.engine import step
 from cellwarden.ports import rest
-from cellwarden.sensing import sense
+from cellwarden.sensing import PIN_LIST, PIN_SIZE, SLOT_SIZE, sense
 
 if sys.implementation.name != "micropython":
     from cellwarden.cpython import const, micropython, ptr32
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from cellwarden.board import Board
-    from cellwarden.rules import Rules
-    from cellwarden.scan import Scan
 
 # Other modules' indices again, because `const` folds only inside its own module.
 _ZERO = const(1 << 28)
@@ -49,7 +47,9 @@ _LEVELS = const(6)
 _BYPASS = const(7)
 _WARMING = const(8)
 _NEWS = const(10)
-_PORT = const(22)
+_SHORT = const(22)
+_SHORT_START = const(23)
+_PORT = const(24)
 _STALL_GAP = const(57)
 _HISTORY = const(66)
 _HISTORY_AT = const(67)
@@ -60,27 +60,25 @@ _STARTED = const(2)
 _TICK_US = const(250)
 
 # This port's words in the sensing array. Addresses are kept here since a literal one is a big integer.
-_ADC = const(_PORT)
+_ADC = const(_PORT + 0)
 _SIO = const(_PORT + 1)
 _TIME = const(_PORT + 2)
 _DEAD_MAN = const(_PORT + 3)
 _WATCHDOG = const(_PORT + 4)
 _TABLE = const(_PORT + 5)
 _LAST = const(_PORT + 6)
-_SHORT = const(_PORT + 7)  # the short-circuit level, in counts
-_GATES_OFF = const(_PORT + 8)
-_WORST = const(_PORT + 9)
-_SHORT_START = const(_PORT + 10)  # the level at which its timer starts
-_INPUT_LINES = const(_PORT + 11)
-_OUTPUT_LINES = const(_PORT + 12)
-_INVERTED_LINES = const(_PORT + 13)
-_SHIFTED = const(_PORT + 14)
-_SHIFT_DATA = const(_PORT + 15)
-_SHIFT_CLOCK = const(_PORT + 16)
-_SHIFT_LATCH = const(_PORT + 17)
-_SHIFT_TOP = const(_PORT + 18)
-_CO_PAD = const(_PORT + 19)  # the control register, then its value for on, and for off
-_DO_PAD = const(_PORT + 22)
+_GATES_OFF = const(_PORT + 7)
+_WORST = const(_PORT + 8)
+_INPUT_LINES = const(_PORT + 9)
+_OUTPUT_LINES = const(_PORT + 10)
+_INVERTED_LINES = const(_PORT + 11)
+_SHIFTED = const(_PORT + 12)
+_SHIFT_DATA = const(_PORT + 13)
+_SHIFT_CLOCK = const(_PORT + 14)
+_SHIFT_LATCH = const(_PORT + 15)
+_SHIFT_TOP = const(_PORT + 16)
+_CO_PAD = const(_PORT + 17)  # the control register, then its value for on, and for off
+_DO_PAD = const(_PORT + 20)
 
 _ADC_BASE = const(0x4004C000)
 _CS = const(0)
@@ -266,7 +264,6 @@ class Port:
         self._board = board
         self._timer = Timer()
         self._words: array[int] | None = None
-        self.lines = {gpio: 1 << gpio for gpio in range(30)}
         # Any reset but a soft one stops the dead-man, and only power-on clears the scratch registers.
         if mem32[_PIO1] & 1 << 3:
             self.reset_cause = "a soft reset"
@@ -280,28 +277,19 @@ class Port:
         state, cells = self._scratch() or (0, 0)
         return state & 0x1FFFF, cells, state >> 17
 
-    def watch_short(self, scan: "Scan", rules: "Rules", channel: str) -> None:
-        start, trip = (
-            scan.counts(channel, level) if rules.short_timer else 4096 for level in rules.short_levels
-        )
-        scan.words[_SHORT_START], scan.words[_SHORT] = start, trip
-
-    def start(self, scan: "Scan", table: "array[int]", idle: "dict[str, float]") -> None:
-        board, s = self._board, scan.words
+    def start(self, s: "array[int]", table: "array[int]") -> None:
+        board = self._board
         outputs = board.outputs
-        for gpio in {channel["gpio"] for channel in board.channels.values()}:
-            ADC(gpio)
-        for name, slot in scan.slots.items():
-            s[slot + _SELECT] = 1 | (board.channels[name]["gpio"] - 26) << 12
-        for name, gpio in scan.pins.items():
-            Pin(gpio, Pin.IN, Pin.PULL_DOWN if idle.get(name) else Pin.PULL_UP)
-            s[_INPUT_LINES] |= 1 << gpio
-        for name, gpio in outputs.items():
-            if name not in ("co", "do") and not name.startswith("shift"):
-                s[_OUTPUT_LINES] |= 1 << gpio
-                s[_INVERTED_LINES] |= board.idle_level(name) << gpio
-        for gpio in board.mux + board.balance:
-            s[_OUTPUT_LINES] |= 1 << gpio
+        for slot in range(s[_FAST], s[PIN_LIST], SLOT_SIZE):
+            ADC(s[slot + _SELECT])
+            s[slot + _SELECT] = 1 | (s[slot + _SELECT] - 26) << 12
+        pin = s[PIN_LIST]
+        while s[pin]:
+            Pin(s[pin + 2], Pin.IN, Pin.PULL_UP if s[pin + 3] else Pin.PULL_DOWN)
+            s[_INPUT_LINES] |= s[pin]
+            pin += PIN_SIZE
+        s[_OUTPUT_LINES] = sum(board.line(gpio) for gpio in board.plain_outputs())
+        s[_INVERTED_LINES] = board.inverted_lines()
         if "shift_data" in outputs:
             s[_SHIFT_DATA], s[_SHIFT_CLOCK] = 1 << outputs["shift_data"], 1 << outputs["shift_clock"]
             s[_SHIFT_LATCH], s[_SHIFT_TOP] = 1 << outputs["shift_latch"], 1 << board.cells - 1

@@ -18,6 +18,7 @@ from cellwarden_tools.errors import UserError
 
 _FLASH_START = 0x10000000
 _BLOCK = 4096
+_SCRATCH_0 = 0x0C
 # While the CPU sleeps, the emulator moves PIO one step per alarm. This alarm keeps PIO on time.
 _PIO_PACE_NS = 12_500
 
@@ -39,6 +40,8 @@ class Chip:
         self.console = Console(self.mcu.usb_ctrl)
         self.on_reset: Callable[[], None] = lambda: None
         self.watchdog_resets = 0
+        self.on_scratch: Callable[[], None] = lambda: None
+        self._write_watchdog, self.mcu.watchdog.write_uint32 = self.mcu.watchdog.write_uint32, self._watch_scratch
         self._stop_alarm = self.clock.create_alarm(self.stop)
         self._pace_alarm = self.clock.create_alarm(self._pace)
         self._pace()
@@ -48,6 +51,11 @@ class Chip:
     @property
     def now_us(self) -> float:
         return float(self.clock.nanos) / 1000
+
+    @property
+    def scratch(self) -> list[int]:
+        """The watchdog's scratch registers."""
+        return list(self.mcu.watchdog.scratch_data)
 
     def run(self, duration_us: float) -> None:
         """Run for this long, or until something calls `stop`."""
@@ -99,6 +107,11 @@ class Chip:
         before = bytes(received[: received.index(marker)])
         del received[: len(before) + len(marker)]
         return before
+
+    def _watch_scratch(self, offset: int, value: int) -> None:
+        self._write_watchdog(offset, value)
+        if offset == _SCRATCH_0:
+            self.on_scratch()
 
     def _pace(self) -> None:
         self._pace_alarm.schedule(_PIO_PACE_NS)

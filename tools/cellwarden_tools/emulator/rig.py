@@ -71,6 +71,16 @@ class Rig:
     def gates(self) -> tuple[bool, bool]:
         return self.asserted["co"], self.asserted["do"]
 
+    @property
+    def armed(self) -> bool:
+        """Whether the dead-man lets the gates be on."""
+        return bool(self.chip.mcu.pio[1].pin_values)
+
+    def await_start(self) -> None:
+        if not self.chip.run_until(lambda: self.armed, 2e6):
+            reason = self.chip.execute("import cellwarden\nprint(cellwarden.status())")
+            raise UserError("the emulated board did not start: " + " ".join(reason.split()))
+
     def _start_conversion(self, adc_input: int) -> None:
         stuck, levels = self.stuck_address_lines
         address = self._address & ~stuck | levels

@@ -1,0 +1,124 @@
+"""Change the settings, or one input, while the tick runs."""
+
+import sys
+import time
+
+import machine
+
+from cellwarden import engine, parts, sensing, store, supervisor
+from cellwarden.conditions import micro
+from cellwarden.plan import Plan
+from cellwarden.rules import status_names
+
+if sys.implementation.name != "micropython":
+    from cellwarden.cpython import micropython, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_GUARDED = (engine.STATE, engine.CELL_LATCHES, engine.CELL_LATCHES + 1, engine.BAD_SENSOR, engine.BAD_THERMISTOR)
+_plan: "Plan | None" = None
+
+
+def stored() -> "dict[str, Any]":
+    """The settings that run, or that were meant to."""
+    return _plan.stored if _plan else store.decode(supervisor.settings_file)
+
+
+def plan() -> Plan:
+    """The plan that runs. Its own arrays may be copies: the tick's are in `supervisor`."""
+    global _plan
+    if not supervisor.running:
+        raise OSError("not protecting: " + supervisor.problem)
+    _plan = _plan or make_plan(stored())
+    return _plan
+
+
+def make_plan(wanted: "dict[str, Any]") -> Plan:
+    board = supervisor.board
+    assert board
+    family = parts.find(wanted["part"])[1]
+    if "sel1" not in board.inputs or not hasattr(family, "cells_selected"):
+        return Plan(board, wanted)
+    pins = [machine.Pin(board.inputs[name], machine.Pin.IN, machine.Pin.PULL_UP) for name in ("sel1", "sel2")]
+    time.sleep_ms(1)
+    cells = family.cells_selected(pins[0].value(), pins[1].value())
+    if wanted.get("cells") not in (None, cells):
+        raise ValueError("cells: the SEL pins say %d" % cells)
+    return Plan(board, wanted, cells)
+
+
+def apply(wanted: "dict[str, Any]") -> None:
+    """Run on these settings, with the trips carried over. If they are refused, nothing changes."""
+    global _plan
+    new = make_plan(wanted)
+    old = plan().settings if supervisor.running else None
+    same_scan = old and old.family is new.settings.family and old.cells == new.settings.cells
+    if same_scan and new.size <= len(supervisor.table):
+        _swap_rules(new)
+    else:
+        if old:
+            _refuse_to_lose_a_trip(new, new.settings.family.NAME == "S-8244")
+        supervisor.begin(new.table, new.scan.words)
+    _plan = new
+
+
+def post(source: int, value: float) -> None:
+    """Have the tick set an engine input, and wait for it and for the event that follows."""
+    s = supervisor.words
+    s[sensing.POST_VALUE] = engine.ZERO + micro(value)
+    s[sensing.POST] = source
+    for _ in range(100):
+        time.sleep_ms(1)
+        if not (s[sensing.POST] or s[sensing.NEWS]):
+            return
+    raise OSError("the tick has stopped: reset the board")
+
+
+def _refuse_to_lose_a_trip(new: Plan, starts_untripped: bool) -> None:
+    for name in status_names(supervisor.table[engine.STATE]):
+        dropped = name not in new.statuses or (starts_untripped and name == "overcharge")
+        if dropped and name != "power_down":  # that one comes with overdischarge, which stays
+            raise ValueError("%s is active, and these settings would drop it: clear its cause first" % name)
+
+
+def _swap_rules(new: Plan) -> None:
+    """Put the new rules in place between two ticks."""
+    t, s = supervisor.table, supervisor.words
+    while True:
+        before = t[: engine.VINI + engine.INPUTS]
+        _refuse_to_lose_a_trip(new, False)
+        fresh = new.table[: new.size]
+        fresh[engine.VINI : len(before)] = before[engine.VINI :]
+        engine.restore(fresh, before[engine.STATE], before[engine.CELL_LATCHES], before[engine.CELL_LATCHES + 1])
+        engine.restart(fresh)
+        engine.step(fresh, 0)
+        lock = machine.disable_irq()
+        adopted = _adopt(t, fresh, before, new.size)
+        machine.enable_irq(lock)
+        if adopted:
+            break
+    s[sensing.LAST_DIGITAL] = engine.FOREVER
+    s[sensing.NEWS] = s[sensing.NEWS] or sensing.CHANGED
+    spans = [(slot + sensing.GAIN, slot + sensing.HIGH + 1) for slot in new.scan.slots.values()]
+    for start, end in spans + [(sensing.SHORT, sensing.SHORT_START + 1)]:
+        scale = new.scan.words[start:end]
+        lock = machine.disable_irq()
+        s[start:end] = scale
+        machine.enable_irq(lock)
+
+
+@micropython.viper
+def _adopt(table: object, fresh: object, before: object, size: int) -> int:
+    """Copy `fresh` over the live table, unless a latch or a sensor's health changed since `before`."""
+    t = ptr32(table)
+    f = ptr32(fresh)
+    b = ptr32(before)
+    for at in _GUARDED:
+        if t[int(at)] != b[int(at)]:
+            return 0
+    while size:
+        size -= 1
+        t[size] = f[size]
+    return 1

@@ -1,0 +1,42 @@
+"""Work out, from a board and the stored settings, the two arrays that the tick runs on."""
+
+from array import array
+
+from cellwarden import engine, fit, store, table
+from cellwarden.conditions import micro
+from cellwarden.scan import Scan
+from cellwarden.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from cellwarden.board import Board
+
+_SPARE_WORDS = 200  # room for a later `configure` to add rules in place
+_MADE_UP_CELL = 3.5
+
+
+class Plan:
+    """Raises ValueError if the settings make no sense, or do not fit the board."""
+
+    def __init__(self, board: "Board", stored: "dict[str, Any]", cells: "int | None" = None) -> None:
+        self.stored = stored
+        self.settings = settings = Settings(stored["part"], cells or stored.get("cells"), stored["overrides"])
+        if stored["calibration"] and stored["board"] != board.name:
+            raise ValueError("the calibration is for the board %s" % stored["board"])
+        store.check_calibration(stored["calibration"], board.channels)
+        rules = fit.rules_for(board, settings)
+        self.names = rules.names
+        self.statuses = [latch[0] for latch in rules.latches]
+        self.scan = Scan(board, settings, rules, stored["calibration"])
+
+        t = table.build(rules, fit.retime)
+        self.size = len(t)
+        self.table = t = t + array("i", bytes(4 * _SPARE_WORDS))
+        t[engine.TH] += micro(0.5)
+        if board.made_up:
+            for name in ("ctl", "ctlc", "ctld", "psi"):
+                t[getattr(engine, name.upper())] += micro(settings.family.INPUTS.get(name, 0))
+            for cell in range(settings.cells):
+                t[engine.CELL + cell] += micro(_MADE_UP_CELL)

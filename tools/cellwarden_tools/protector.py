@@ -1,0 +1,246 @@
+"""A protector to test against: set its inputs, let time pass, look at its gates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cellwarden import engine, thermistor, units
+from cellwarden.board import Board
+from cellwarden.settings import Settings
+from cellwarden_tools import runtimes, terminal
+from cellwarden_tools.timeline import Timeline
+
+Quantity = float | str  # a number in the base unit, or text such as "4250mV"
+CELL_LIMIT, PIN_LIMIT = 10.0, 100.0  # volts, either way: what the engine's integers have room for
+_RESTING_CELL = 3.5
+
+
+def microseconds(duration: Quantity) -> int:
+    seconds = units.parse(duration, "s")
+    if seconds < 0:
+        raise ValueError(f"time cannot go back: {duration!r}")
+    return round(seconds * 1e6)
+
+
+def resting_cell(settings: Settings) -> float:
+    """A cell voltage at which nothing trips and everything releases."""
+    s = settings.values
+    low, high = s.get("vdu", 1.0), min(s["vcl"], s.get("vbl", 9.0))
+    return _RESTING_CELL if low < _RESTING_CELL < high else round((low + high) / 2, 4)
+
+
+class Protector:
+    """One protection IC, started with healthy cells and no current unless `initial` says otherwise.
+
+    `on` names the runtime. `shunt` lets `set` take a current. Other keywords override the part's
+    settings, as in `Protector("S-82A1AAB", vcu="4.3V")`. Bad input raises ValueError.
+    """
+
+    def __init__(
+        self,
+        part: str | Settings,
+        cells: int | None = None,
+        *,
+        on: str | runtimes.Runtime = "cpython",
+        board: Board | None = None,
+        shunt: Quantity | None = None,
+        initial: Mapping[str, Any] | None = None,
+        **overrides: Any,
+    ) -> None:
+        if isinstance(part, Settings) and (cells or overrides):
+            raise ValueError("cells and overrides belong inside the Settings")
+        self.settings = settings = part if isinstance(part, Settings) else Settings(part, cells, overrides)
+        self.shunt = None if shunt is None else units.parse(shunt, "Ohm")
+        if self.shunt is not None and self.shunt <= 0:
+            raise ValueError("shunt: it must be above 0")
+        self.timeline = Timeline()
+        self.cell_names = [f"cell{cell + 1}" for cell in range(settings.cells)]
+        self._inputs = {"vini": 0, "vm": 0} | {name: round(v * 1e6) for name, v in settings.family.INPUTS.items()}
+        self._inputs |= dict.fromkeys(self.cell_names, round(resting_cell(settings) * 1e6))
+        self._direction: int | None = terminal.REST  # None while VM is given
+        first, direction = self._read(initial or {})
+        self._inputs |= first
+        self._direction = direction
+        self._inputs["vm"] = self._vm(0)
+        self.runtime = runtimes.start(on, settings, board) if isinstance(on, str) else on
+        self.runtime.set(self._inputs)
+        self._settle()
+
+    def __enter__(self) -> "Protector":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        gates = f"CO {'on' if self.co else 'off'}, DO {'on' if self.do else 'off'}"
+        return f"<{self.settings.part} at {self.time} s: {', '.join(self.status) or 'normal'}; {gates}>"
+
+    @property
+    def time(self) -> float:
+        """Seconds since the start."""
+        return self.runtime.now / 1e6
+
+    @property
+    def co(self) -> bool:
+        """Whether charging is allowed."""
+        return self.timeline[-1].co
+
+    @property
+    def do(self) -> bool:
+        """Whether discharging is allowed."""
+        return self.timeline[-1].do
+
+    @property
+    def status(self) -> list[str]:
+        """The active protections; empty when normal."""
+        return list(self.timeline[-1].status)
+
+    @property
+    def balance(self) -> list[int]:
+        """The bypassed cells, counted from 1."""
+        return list(self.timeline[-1].balance)
+
+    @property
+    def vm(self) -> float:
+        """VM in volts, whether given or inferred."""
+        return self._inputs["vm"] / 1e6
+
+    @property
+    def vm_pull(self) -> str | None:
+        """Where a resistor pulls VM: "vdd", "vss" or None."""
+        outputs = self.runtime.result[1]
+        return "vdd" if outputs & engine.PULL_VDD else "vss" if outputs & engine.PULL_VSS else None
+
+    @property
+    def pso(self) -> bool:
+        """The S-8245's power-save output."""
+        return bool(self.runtime.result[1] & engine.PSO)
+
+    @property
+    def output_level(self) -> str:
+        """The S-8244's output pin: "low", "high" or "open"."""
+        if "output" not in self.settings.values:
+            raise ValueError("only the S-8244 has output types")
+        return str(self.settings.family.OUTPUTS[self.settings.values["output"]][not self.co])
+
+    def set(self, **inputs: Any) -> None:
+        """Change inputs now: `cell1`..., `cells`, `vini` or `current`, `vm` or `vmp`, `temp_c` or
+        `th_ratio`, `ctlc`, `ctld`, `psi`, `ctl`.
+
+        VM follows the current and the FETs until you set it; `vm=None` hands it back.
+        """
+        self.apply(*self._read(inputs))
+
+    def apply(self, inputs: Mapping[str, int], direction: int | None) -> None:
+        """`set` without its checks, in millionths. `direction` is the current's, or None if VM is given."""
+        self._inputs.update(inputs)
+        self._direction = direction
+        self._inputs["vm"] = vm = self._vm(self.runtime.result[1])
+        self.runtime.set({**inputs, "vm": vm})
+        self._settle()
+
+    def advance(self, duration: Quantity) -> None:
+        """Let this much time pass."""
+        self.advance_to(self.runtime.now + microseconds(duration))
+
+    def advance_to(self, end: int) -> None:
+        """Run until `end` microseconds after the start."""
+        while self.runtime.now < end:
+            self.step(end - self.runtime.now)
+
+    def wait(self, timeout: Quantity) -> float | None:
+        """Run until the timeline gains an entry. Returns the seconds that took, or None after `timeout`."""
+        start, seen = self.runtime.now, self.timeline[-1]
+        end = start + microseconds(timeout)
+        while self.runtime.now < end and self.timeline[-1] is seen:
+            self.step(end - self.runtime.now)
+        return None if self.timeline[-1] is seen else round(self.timeline[-1].t - start / 1e6, 6)
+
+    def step(self, longest: int) -> None:
+        """Run for up to `longest` microseconds, stopping at the first change of any output."""
+        before = self.runtime.result
+        self.runtime.advance(longest)
+        if self.runtime.result != before:
+            self._settle()
+
+    def close(self) -> None:
+        self.runtime.close()
+
+    def _vm(self, outputs: int) -> int:
+        if self._direction is None:
+            return self._inputs["vm"]
+        share, sensed, offset = terminal.vm_terms(self._direction, outputs)
+        vdd = sum(self._inputs[name] for name in self.cell_names) if share else 0
+        return vdd + sensed * self._inputs["vini"] + offset
+
+    def _settle(self) -> None:
+        """Record the state, and let an inferred VM answer to it."""
+        for _ in range(8):
+            result = self.runtime.result
+            if not self.timeline or result != self._noted:
+                self._noted: tuple[int, int, int] = result
+                self.timeline.note(self.runtime.changed_at, result)
+            vm = self._vm(result[1])
+            if vm == self._inputs["vm"]:
+                return
+            self._inputs["vm"] = vm
+            self.runtime.set({"vm": vm})
+        raise AssertionError("VM and the gates chase each other")
+
+    def _read(self, given: Mapping[str, Any]) -> tuple[dict[str, int], int | None]:
+        """Check a user's inputs. Returns them in millionths, and the current's direction."""
+        values: dict[str, float] = {}
+        for name in sorted(given, key=lambda name: (name != "cells", name)):  # single cells win
+            try:
+                values |= self._read_one(name, given[name], values)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+        inputs = {name: round(value * 1e6) for name, value in values.items()}
+        handed_back = any(name in given and given[name] is None for name in ("vm", "vmp"))
+        if "vm" in inputs or (self._direction is None and not handed_back):
+            return inputs, None
+        sense = inputs.get("vini", self._inputs["vini"])
+        return inputs, (sense < 0) - (sense > 0)
+
+    def _read_one(self, name: str, value: Any, earlier: Mapping[str, float]) -> dict[str, float]:
+        family = self.settings.family
+        if name == "cells":
+            each = list(value) if isinstance(value, list | tuple) else [value] * len(self.cell_names)
+            if len(each) != len(self.cell_names):
+                raise ValueError(f"give one voltage or {len(self.cell_names)}")
+            return {cell: _volts(volts, CELL_LIMIT) for cell, volts in zip(self.cell_names, each, strict=True)}
+        if name in self.cell_names:
+            return {name: _volts(value, CELL_LIMIT)}
+        if name in ("vm", "vmp") and value is None:
+            return {}
+        if name in ("vini", "vm"):
+            return {name: _volts(value, PIN_LIMIT)}
+        if name == "vmp":
+            vdd = sum(earlier.get(cell, self._inputs[cell] / 1e6) for cell in self.cell_names)
+            return {"vm": vdd - _volts(value, PIN_LIMIT)}
+        if name == "current":
+            if self.shunt is None:
+                raise ValueError("it needs the protector's shunt=")
+            return {"vini": _volts(-units.parse(value, "A") * self.shunt, PIN_LIMIT)}
+        if name == "temp_c" and "th" in family.INPUTS:
+            return {"th": thermistor.ratio(units.parse(value, "C"), self.settings.values)}
+        if name == "th_ratio" and "th" in family.INPUTS:
+            if not 0 <= (ratio := units.parse(value, "")) <= 1:
+                raise ValueError("give a ratio from 0 to 1")
+            return {"th": ratio}
+        if name == "ctl" and name in family.INPUTS:
+            if value not in tuple(family.CTL_LEVELS):
+                raise ValueError("give low, middle, high or open")
+            return {name: family.CTL_LEVELS[value]}
+        if name in ("ctlc", "ctld", "psi") and name in family.INPUTS:
+            if value not in (0, 1):
+                raise ValueError("give 0 or 1")
+            return {name: value}
+        raise ValueError(f"the {self.settings.part}, with {len(self.cell_names)} cells, has no such input")
+
+
+def _volts(value: Any, limit: float) -> float:
+    volts = units.parse(value, "V")
+    if abs(volts) > limit:
+        raise ValueError(f"{volts:g} V is beyond ±{limit:g} V")
+    return volts

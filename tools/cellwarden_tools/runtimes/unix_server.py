@@ -1,0 +1,23 @@
+"""Runs under MicroPython: serves one `Logic` to `unix.py`, a line of JSON each way."""
+
+import json
+import sys
+
+from cellwarden.logic import Logic
+from cellwarden.settings import Settings
+
+
+def serve() -> None:
+    while line := sys.stdin.readline():
+        request, argument = json.loads(line)
+        if request == "start":
+            logic = Logic(Settings(*argument))
+        elif request == "set":
+            logic.set(argument)
+        else:
+            logic.advance(argument)
+        print(json.dumps([logic.now, logic.result(), logic.resting_state()]))
+
+
+if __name__ == "__main__":
+    serve()
