@@ -44,6 +44,7 @@ class Protector:
         board: Board | None = None,
         shunt: Quantity | None = None,
         initial: Mapping[str, Any] | None = None,
+        _applied: tuple[dict[str, int], int | None] | None = None,
         **overrides: Any,
     ) -> None:
         if isinstance(part, Settings) and (cells or overrides):
@@ -57,13 +58,20 @@ class Protector:
         self._inputs = {"vini": 0, "vm": 0} | {name: round(v * 1e6) for name, v in settings.family.INPUTS.items()}
         self._inputs |= dict.fromkeys(self.cell_names, round(resting_cell(settings) * 1e6))
         self._direction: int | None = terminal.REST  # None while VM is given
-        first, direction = self._read(initial or {})
+        first, direction = _applied or self._read(initial or {})
         self._inputs |= first
         self._direction = direction
         self._inputs["vm"] = self._vm(0)
         self.runtime = runtimes.start(on, settings, board) if isinstance(on, str) else on
         self.runtime.set(self._inputs)
         self._settle()
+
+    @classmethod
+    def from_inputs(
+        cls, settings: Settings, on: str | runtimes.Runtime, inputs: dict[str, int], direction: int | None
+    ) -> "Protector":
+        """Start on inputs in the form that `apply` takes."""
+        return cls(settings, on=on, _applied=(inputs, direction))
 
     def __enter__(self) -> "Protector":
         return self

@@ -24,8 +24,13 @@ class Entry:
 class Timeline(list[Entry]):
     """One entry for the start, and one for each change. Changes at one instant count as one."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.outputs: list[tuple[int, int]] = []  # each change of the engine's outputs: (microseconds, bits)
+
     def note(self, microseconds: int, result: tuple[int, int, int]) -> None:
         state, outputs, bypassed = result
+        self.outputs.append((microseconds, outputs))
         shown = (
             tuple(status_names(state)),
             not outputs & engine.CO_OFF,

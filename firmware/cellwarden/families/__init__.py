@@ -8,6 +8,7 @@ MAKEABLE       the range of each setting that ABLIC offers
 CAPACITORS     capacitor -> (the delay that it sets, seconds per farad)
 INPUTS         its inputs beside the cells, with the level that allows normal use
 SENSE          the input that senses current
+SHARED_TIMER   whether its discharge current levels share one timer
 listed(row)    the settings of one row of PARTS
 declare(r, s)  its rules
 """

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 NAME = PREFIX = "S-8209A"
 CELLS = (1, 3, 16)
 SENSE = "vini"
+SHARED_TIMER = True
 INPUTS = {"vini": 0.0, "vm": 0.0, "ctlc": 0.0, "ctld": 0.0}
 CAPACITORS = {"c_cdt": ("tdet", 10e6)}
 KEYS = (

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 NAME, PREFIX = "S-8245B/D", "S-8245"
 CELLS = (3, 5, 5)
 SENSE = "vini"
+SHARED_TIMER = False
 INPUTS = {"vini": 0.0, "vm": 0.0, "th": 0.5, "ctlc": 1.0, "ctld": 1.0, "psi": 1.0}
 _CHARGING_TIME = 1.2039728  # -ln(0.3): a delay capacitor charges to 0.7 VDD
 CAPACITORS = {

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 NAME, PREFIX = "S-8253C/D", "S-8253"
 CELLS = {"C": (2, 2, 2), "D": (3, 3, 3)}
 SENSE = "vm"
+SHARED_TIMER = True
 INPUTS = {"vm": 0.0, "ctl": 0.0}
 CTL_LEVELS = {"low": 0.0, "middle": 0.5, "high": 1.0, "open": 1.0}
 CAPACITORS: "dict[str, tuple[str, float]]" = {}

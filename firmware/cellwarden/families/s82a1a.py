@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 NAME = PREFIX = "S-82A1A"
 CELLS = (1, 1, 1)
 SENSE = "vini"
+SHARED_TIMER = True
 INPUTS = {"vini": 0.0, "vm": 0.0}
 CAPACITORS: "dict[str, tuple[str, float]]" = {}
 KEYS = (

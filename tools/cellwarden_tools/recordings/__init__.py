@@ -1,0 +1,1 @@
+"""Read a recording as its instrument saved it: text, then layout, then columns, then rows."""

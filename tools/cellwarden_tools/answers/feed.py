@@ -1,0 +1,109 @@
+"""Turn a recording's rows into a protector's inputs: integer millionths, at integer microseconds."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellwarden import thermistor
+from cellwarden.settings import Settings
+from cellwarden_tools import terminal
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.protector import CELL_LIMIT, PIN_LIMIT
+from cellwarden_tools.recordings.recording import Chunk, Recording
+from cellwarden_tools.recordings.rows import Floats
+
+Integers = NDArray[np.int64]
+Rows = dict[str, Integers]
+_NOISE_SHARE = 0.001  # of the largest current: a tester at rest reads less than this
+_NOISE_AMPERES = 0.01
+
+
+class Feed:
+    """Rows have `time`, each input that the file gives, and the current's `direction` unless it gives VM."""
+
+    def __init__(self, recording: Recording, settings: Settings, shunt: float | None) -> None:
+        self.recording, self.settings, self.shunt = recording, settings, shunt
+        if len(recording.cells) not in (1, settings.cells):
+            raise UserError(f"--cells is {settings.cells}, but the file has {len(recording.cells)}: leave it out")
+        roles = recording.roles
+        self.gives_vm = "vm" in roles or "vmp" in roles
+        summary = recording.summary()
+        peak = max(summary["charge_max"] or 0, summary["discharge_max"] or 0)
+        self._noise = 0.0 if recording.pin_trace else min(_NOISE_SHARE * peak, _NOISE_AMPERES)
+        self.judges_current = "vini" in roles or ("current" in roles and shunt is not None)
+        if settings.family.SENSE == "vm":
+            self.judges_current |= self.gives_vm
+
+    def rows(self, start: int = 0, end: int | None = None) -> Iterator[Rows]:
+        """The rows in force from `start` to `end`. Of those with one time, only the last is given."""
+        held: Rows | None = None
+        for chunk in self.recording.chunks():
+            rows = self.convert(chunk)
+            if held:
+                rows = {name: np.concatenate([held[name], values]) for name, values in rows.items()}
+            times = rows["time"] = np.maximum(rows["time"], start)
+            count = len(times) if end is None else int(np.searchsorted(times, end, "right"))
+            held = {name: values[count - 1 : count] for name, values in rows.items()}
+            lasting = np.flatnonzero(np.diff(times[:count]) > 0)
+            if len(lasting):
+                yield {name: values[lasting] for name, values in rows.items()}
+            if count < len(times):
+                break
+        assert held
+        yield held
+
+    def sense(self, rows: Rows) -> Integers:
+        """The input that the part senses its current on."""
+        if self.settings.family.SENSE == "vm" and self.gives_vm:
+            return rows["vm"]
+        return rows["vini"]
+
+    def vdd(self, rows: Rows) -> Integers:
+        total: Integers = sum(rows[f"cell{cell + 1}"] for cell in range(self.settings.cells))  # type: ignore[assignment]
+        return total
+
+    def vm(self, rows: Rows, outputs: int) -> Integers:
+        """VM in each row, if the protector's outputs were these."""
+        if self.gives_vm:
+            return rows["vm"]
+        terms = np.array([terminal.vm_terms(way, outputs) for way in (terminal.DISCHARGE, terminal.REST, terminal.CHARGE)])
+        share, sensed, offset = terms[rows["direction"] + 1].T
+        vm: Integers = share * self.vdd(rows) + sensed * rows["vini"] + offset
+        return vm
+
+    def convert(self, chunk: Chunk) -> Rows:
+        inputs = self.settings.family.INPUTS
+        time = chunk["time"]
+
+        def millionths(name: str, values: Floats, limit: float) -> Integers:
+            if (beyond := np.abs(values) > limit).any():
+                at = int(beyond.argmax())
+                raise UserError(
+                    f"{name} is {values[at]:.6g} at {time[at]:.6g} s, beyond ±{limit:g}: check its unit"
+                    + (", and --shunt" if name == "vini" else " (see --column)")
+                )
+            return np.rint(values * 1e6).astype(np.int64)
+
+        rows = {"time": np.rint(time * 1e6).astype(np.int64)}
+        cells = [millionths(name, chunk[name], CELL_LIMIT) for name in self.recording.cells]
+        rows |= {f"cell{cell + 1}": cells[cell % len(cells)] for cell in range(self.settings.cells)}
+        flow = chunk.get("current", -chunk.get("vini", np.zeros(len(time))))
+        rows["vini"] = millionths("vini", chunk.get("vini", -flow * (self.shunt or 0)), PIN_LIMIT)
+        if "vm" in chunk:
+            rows["vm"] = millionths("vm", chunk["vm"], PIN_LIMIT)
+        elif "vmp" in chunk:
+            rows["vm"] = millionths("vmp", self.vdd(rows) / 1e6 - chunk["vmp"], PIN_LIMIT)
+        else:
+            rows["direction"] = (flow > self._noise).astype(np.int64) - (flow < -self._noise)
+        if "th" in inputs and ("temp" in chunk or "th_ratio" in chunk):
+            ratio = chunk["th_ratio"] if "th_ratio" in chunk else ratios(chunk["temp"], self.settings.values)
+            rows["th"] = millionths("th_ratio", ratio, 1.0)
+        return rows | {pin: millionths(pin, chunk[pin], 1.0) for pin in ("ctl", "ctlc", "ctld", "psi") if pin in chunk and pin in inputs}
+
+
+def ratios(celsius: Floats, values: dict[str, Any]) -> Floats:
+    """`thermistor.ratio` for an array, through a table of tenths of a degree."""
+    tenths = np.arange(np.floor(celsius.min() * 10), np.ceil(celsius.max() * 10) + 1) / 10
+    return np.interp(celsius, tenths, [thermistor.ratio(float(point), values) for point in tenths])

@@ -1,0 +1,162 @@
+"""Which parts would let a recording through, at both ends of their tolerances.
+
+A protector that has not yet tripped is tripped by a recording only if it is tripped by the hardest
+stretch for one of its limits. So one pass finds those stretches for all parts, and each part's
+logic then runs through its own.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf
+
+import numpy as np
+
+from cellwarden import parts
+from cellwarden.settings import Settings
+from cellwarden_tools import terminal
+from cellwarden_tools.answers.feed import Feed, ratios
+from cellwarden_tools.answers.margins import LIMITS, MILD, cell_extremes, charging
+from cellwarden_tools.answers.sustained import Question, Sustained
+from cellwarden_tools.protector import Protector
+from cellwarden_tools.recordings.recording import Recording
+from cellwarden_tools.tolerances import limits
+
+VERDICTS = ("passes", "marginal", "trips")
+_PROTECTIONS = {"vdl": "overdischarge", "vdiov1": "discharge current", "vciov": "charge current"}
+_ALL_LIMITS = LIMITS | {"v0inh": ("cell_min", False)}
+_UNIT_SHUNT = 0.001  # without --shunt, the current is followed through this one, for the shunt's range
+
+
+@dataclass
+class Choice:
+    """`limit` is the one that decides: the first to trip, or else the one with the least room.
+
+    `shunt_max` is the largest shunt that passes at every corner, and `shunt_trips` the smallest that
+    trips at every corner, as far as the current decides.
+    """
+
+    part: str
+    verdict: str
+    limit: str
+    t: float
+    window: float  # the span of cell voltages that it allows, at typical values
+    lacks: list[str]
+    shunt_max: float | None
+    shunt_trips: float | None
+
+
+@dataclass
+class _Corner:
+    """A part with every limit at its tightest, or every limit at its loosest."""
+
+    settings: Settings
+    questions: dict[str, Question] = field(default_factory=dict)
+    levels: dict[str, float] = field(default_factory=dict)  # where each question's timer starts
+
+
+def corner(name: str, cells: int, tight: bool) -> _Corner:
+    found = _Corner(Settings(name, cells))
+    s, spread = found.settings.values, limits(found.settings)
+    for key, (low, _, high) in spread.items():
+        if key in s and (key in LIMITS or key[0] == "t"):
+            s[key] = low if tight == (key[0] == "t" or LIMITS[key][1]) else high
+    for release, detection, pick in (("vcl", "vcu", min), ("vdu", "vdl", max)):
+        if release in s:
+            s[release] = pick(s[release], s[detection])
+    family = found.settings.family
+    for key in (key for key in LIMITS if key in s):
+        delay = family.TTH if key[0] == "r" else s.get("t" + key[1:], s.get("tdet"))
+        shared = key in ("vdiov2", "vshort") and family.SHARED_TIMER
+        found.levels[key] = s["vdiov1"] if shared else s[key]
+        found.questions[key] = (round(delay * 1e6), max(s[key] / found.levels[key], 1.0))
+    if s.get("zero_volt_charge") is False:
+        found.levels["v0inh"], found.questions["v0inh"] = family.V0INH, (0, 1.0)
+    return found
+
+
+def fitting(cells: int) -> list[str]:
+    return [name for name in parts.names() if (span := Settings(name).cell_range)[0] <= cells <= span[1]]
+
+
+def select(
+    recording: Recording, cells: int, shunt: float | None, progress: Callable[[float], None] = lambda share: None
+) -> list[Choice]:
+    """Every part that takes this many cells, best first."""
+    corners = {name: (corner(name, cells, True), corner(name, cells, False)) for name in fitting(cells)}
+    feed = Feed(recording, Settings("S-8209AAA", cells), shunt or _UNIT_SHUNT)
+    judged = "vini" in recording.roles or ("current" in recording.roles and shunt is not None)
+    asked: dict[tuple[str, bool], set[Question]] = {}
+    for pair in corners.values():
+        for key, question in (item for each in pair for item in each.questions.items()):
+            asked.setdefault(_ALL_LIMITS[key], set()).add(question)
+    found = {signal: Sustained(questions) for signal, questions in asked.items()}
+
+    first: dict[str, int] = {}
+    for rows, chunk in ((feed.convert(chunk), chunk) for chunk in recording.chunks()):
+        signals = cell_extremes(feed, rows) | {"sense": rows["vini"]}
+        ratio = chunk.get("th_ratio", ratios(chunk["temp"], {}) if "temp" in chunk and cells in (3, 4, 5) else 0.5)
+        ratio, charger = np.rint(ratio * 1e6).astype(np.int64), charging(feed, rows)
+        signals |= {"th_charging": np.where(charger, ratio, MILD), "th_otherwise": np.where(charger, MILD, ratio)}
+        first = first or {name: int(values[np.searchsorted(rows["time"], 0, "right") - 1]) for name, values in signals.items()}
+        for (signal, upper), sustained in found.items():
+            sustained.add(rows["time"], signals[signal] if upper else -signals[signal])
+        progress(rows["time"][-1] / (recording.duration * 1e6 or 1))
+
+    choices = []
+    for name, pair in corners.items():
+        trips = [_first_trip(each, found, first, judged) for each in pair]
+        s = Settings(name, cells).values
+        limit, time = trips[1] or trips[0] or _least_room(pair[0], found, judged)
+        largest = [_largest_shunt(each, found, feed) if "current" in recording.roles else None for each in pair]
+        lacks = [protection for key, protection in _PROTECTIONS.items() if key not in s]
+        window = round(s["vcu"] - s.get("vdl", 0), 3)
+        choices.append(Choice(name, VERDICTS[sum(map(bool, trips))], limit, time / 1e6, window, lacks, *largest))
+    return sorted(choices, key=lambda c: (VERDICTS.index(c.verdict), len(c.lacks), c.window, c.shunt_max or inf, c.part))
+
+
+_Found = dict[tuple[str, bool], Sustained]
+
+
+def _hardest(each: _Corner, found: _Found, key: str) -> tuple[float, int]:
+    """The level that the recording held against this limit, in millionths, and when."""
+    held, time = found[_ALL_LIMITS[key]].answers[each.questions[key]]
+    return (held if _ALL_LIMITS[key][1] else -held), time
+
+
+def _first_trip(each: _Corner, found: _Found, first: dict[str, int], judged: bool) -> tuple[str, int] | None:
+    """Run the part's logic through the recording's first row, then through each hardest stretch."""
+    keys = [key for key in each.questions if judged or _ALL_LIMITS[key][0] != "sense"]
+    stretches = [(key, first[_ALL_LIMITS[key][0]], 0, True) for key in keys if _ALL_LIMITS[key][0] != "sense"]
+    stretches += sorted(((key, *_hardest(each, found, key), False) for key in keys), key=lambda row: row[2])
+    for key, held, time, at_start in stretches:
+        signal, upper = _ALL_LIMITS[key]
+        if (held - each.levels[key] * 1e6) * (1 if upper else -1) < -1000:
+            continue  # not even near
+        name = {"cell": "cell1", "sens": "vini", "th_c": "th", "th_o": "th"}[signal[:4]]
+        direction = terminal.CHARGE if signal == "th_charging" or key == "vciov" else terminal.DISCHARGE
+        delay, ratio = each.questions[key]
+        protector = Protector.from_inputs(each.settings, "cpython", {name: int(held)} if at_start else {}, direction)
+        if not at_start:
+            protector.apply({name: round(held)}, direction)
+            protector.advance_to(delay)
+            protector.apply({name: round(held * ratio)}, direction)
+        if any(not (entry.co and entry.do) for entry in protector.timeline):
+            return key, time
+    return None
+
+
+def _least_room(each: _Corner, found: _Found, judged: bool) -> tuple[str, int]:
+    def room(key: str) -> float:
+        """As a share of the way from rest to the limit."""
+        signal = _ALL_LIMITS[key][0]
+        rest = 0.0 if signal == "sense" else 0.5 if signal[0] == "t" else 3.4
+        return abs((each.levels[key] - _hardest(each, found, key)[0] / 1e6) / (each.levels[key] - rest))
+
+    key = min((key for key in each.questions if judged or _ALL_LIMITS[key][0] != "sense"), key=room)
+    return key, _hardest(each, found, key)[1]
+
+
+def _largest_shunt(each: _Corner, found: _Found, feed: Feed) -> float | None:
+    assert feed.shunt
+    shares = [_hardest(each, found, key)[0] / 1e6 / each.levels[key] for key in each.questions if _ALL_LIMITS[key][0] == "sense"]
+    return float(f"{feed.shunt / max(shares):.4g}") if max(shares, default=0) > 0 else None

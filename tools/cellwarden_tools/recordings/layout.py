@@ -1,0 +1,153 @@
+"""Find the table in a file's first lines: its separator, its header, its units and its decimal mark."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.recordings import names
+from cellwarden_tools.recordings.options import Options
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_SAMPLE_LINES = 1200
+_VALUE = re.compile(r"[-+−]?(\d[\d.,']*|[.,]\d+)([eE][-+]?\d+)? ?(m?[VA]|°?C|m?s|min|h|%)?|[\d\-/.,:+TZd ]*\d:\d[\d\-/.,:+TZ ]*([AP]M)?")
+_NUMBER = re.compile(r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?")
+_GROUPED = {mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+
+
+@dataclass
+class Layout:
+    separator: str
+    decimal: str  # ".", "," or, in a sheet that mixes them, ""
+    headers: list[str]
+    units: list[str]
+    first_line: int  # the line, from 0, where the rows begin
+    sample: list[list[str]]  # the first rows
+    indent: int = 0  # in a nested export, the readings are the rows that begin with this many empty fields
+    sample_interval: float | None = None  # an oscilloscope that numbers its samples
+
+
+def fields(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [field.strip('"') for field in re.findall(r'"[^"]*"|\S+', line)]
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return line.split(separator)
+
+
+def width(row: list[str]) -> int:
+    """The number of fields, without the empty ones at the end."""
+    count = len(row)
+    while count and not row[count - 1].strip():
+        count -= 1
+    return count
+
+
+def indent(row: list[str]) -> int:
+    return next((place for place, field in enumerate(row) if field.strip()), len(row))
+
+
+def role_count(row: list[str]) -> int:
+    """How much a row looks like a header: how many of time, voltage and current it names."""
+    meanings = [names.meaning(field, names.split(field)[1]) for field in row[:300] if len(field) < 80]
+    roles = {found.role.replace("cell", "voltage") for found in meanings if found.rank}
+    return len(roles & {"time", "voltage", "current"})
+
+
+def find(lines: list[str], options: Options) -> Layout:
+    lines = lines[:_SAMPLE_LINES]
+    probe = lines[:100] + lines[100 :: max(len(lines) // 100, 1)]
+    separator = options.separator or max(_SEPARATORS, key=lambda mark: sum(_numeric(fields(x, mark)) for x in probe))
+    rows = [[field.strip() for field in fields(line, separator)] for line in lines]
+    is_data = [_numeric(row) > 0 for row in rows]
+    if not any(is_data):
+        raise UserError("it has no rows of numbers: a recording needs at least a time and a cell voltage in each")
+
+    scores = [0 if data else role_count(row) for row, data in zip(rows, is_data, strict=True)]
+    usual = Counter(width(row) for row, data in zip(rows, is_data, strict=True) if data).most_common(1)[0][0]
+    filled = [place for place, row in enumerate(rows) if width(row)]
+    if max(scores) >= 2:
+        # Of several such lines above the rows, the last is the header and the others describe the test.
+        top = scores.index(max(scores))
+        for place in range(top + 1, len(rows)):
+            if is_data[place] and width(rows[place]) >= min(usual, width(rows[top])):
+                break
+            top = place if scores[place] == scores[top] and width(rows[place]) >= usual else top
+    else:
+        steady = [a for a, b in zip(filled, [*filled[1:], filled[-1]], strict=True) if is_data[a] and is_data[b]]
+        first = next((place for place in steady if width(rows[place]) == usual and not _is_units(rows[place])), 0)
+        above = [place for place in filled if place < first][-2:]
+        if len(above) == 2 and not _is_units(rows[above[1]]):
+            del above[0]
+        top = above[0] if above and width(rows[above[0]]) >= usual else first - 1
+        if top < 0 or width(rows[top]) < usual:
+            sample = [row for row, data in zip(rows[first:], is_data[first:], strict=True) if data]
+            return Layout(separator, _decimal(sample, options), [""] * usual, [""] * usual, first, sample)
+
+    headers = rows[top][: width(rows[top])]
+    if separator == " ":
+        headers = re.findall(r'(?:"[^"]*"|\S+)(?:\s+[(\[][^)\]]*[)\]])?', lines[top].lstrip("#~ "))
+        headers = [header.strip('"') for header in headers]
+    layout = Layout(separator, ".", headers, [names.split(header)[1] for header in headers], top + 1, [])
+    below = next((place for place in filled if place > top), top)
+    if below != top and _is_units(rows[below]):
+        layout.first_line = below + 1
+        _read_units(layout, rows[below])
+    if 0 < indent(headers) == indent(rows[top - 1]) + 1 and top and width(rows[top - 1]) > 3:
+        layout.indent = indent(headers)
+    layout.sample = [
+        row
+        for row, data in zip(rows[layout.first_line :], is_data[layout.first_line :], strict=True)
+        if data and indent(row) >= layout.indent
+    ]
+    if not layout.sample:
+        raise UserError("it has a header but no rows of numbers")
+    if (seen := Counter(map(width, layout.sample)).most_common(1)[0][0]) > len(rows[top]) and separator in ", ":
+        raise UserError(
+            f"its rows have {seen} fields but its header has {len(headers)}, so the columns cannot be told apart: "
+            "save it with semicolons or tabs between the fields"
+        )
+    layout.decimal = _decimal(layout.sample, options)
+    return layout
+
+
+def _numeric(row: list[str]) -> float:
+    """The share of a row's fields that are values, or 0 if it is no row of readings."""
+    filled = [field for field in map(str.strip, row[:300]) if field]
+    values = sum(len(field) < 60 and _VALUE.fullmatch(field) is not None for field in filled)
+    return values / len(filled) if values >= 2 and values >= 0.25 * len(filled) else 0.0
+
+
+def _is_units(row: list[str]) -> bool:
+    known = sum(names.unit_key(field) in names.UNITS for field in row)
+    return known > 0 and not _VALUE.fullmatch(row[indent(row)]) and known >= sum(bool(_VALUE.fullmatch(f)) for f in row) / 2
+
+
+def _read_units(layout: Layout, row: list[str]) -> None:
+    for place, (header, text) in enumerate(zip(layout.headers, row, strict=False)):
+        if header.lower() == "increment" and _NUMBER.fullmatch(text):
+            layout.sample_interval = float(text.replace(",", "."))
+        elif text.strip("[]() ") and not _NUMBER.fullmatch(text):
+            layout.units[place] = layout.units[place] or text
+
+
+def _decimal(sample: list[list[str]], options: Options) -> str:
+    """A mark is the decimal one if some number has it where it could not group thousands."""
+    if options.decimal:
+        return options.decimal
+    numbers = {field.rstrip("mVAC°s ") for row in sample[:400] for field in row[:300]}
+    seen, certain = set(), set()
+    for number in filter(_NUMBER.fullmatch, numbers):
+        marks = [character for character in number if character in ".,"]
+        if marks and marks.count(marks[-1]) == 1:
+            seen.add(marks[-1])
+            if len(marks) > 1 or not _GROUPED[marks[-1]].fullmatch(number):
+                certain.add(marks[-1])
+    if len(seen) == 2 and not certain:
+        raise UserError('its numbers have both "." and ",", and either could be the decimal mark: give --decimal')
+    marks = sorted(certain or seen or ".")
+    return marks[0] if len(marks) == 1 else ""

@@ -1,0 +1,132 @@
+"""What a column's name says: its unit, and what it holds."""
+
+import re
+from typing import NamedTuple
+
+# Each spelling's quantity, and its size in the base unit.
+UNITS = {
+    spelling: (quantity, size)
+    for quantity, size, spellings in (
+        ("V", 1.0, "v volt volts vdc"),
+        ("V", 1e-3, "mv millivolt millivolts"),
+        ("V", 1e-6, "uv"),
+        ("A", 1.0, "a amp amps ampere amperes adc"),
+        ("A", 1e-3, "ma milliamp milliamps milliampere"),
+        ("A", 1e-6, "ua"),
+        ("s", 1.0, "s sec secs second seconds sek ss.xxx"),
+        ("s", 1e-3, "ms msec millis millisecond milliseconds"),
+        ("s", 1e-6, "us micros microsecond microseconds"),
+        ("s", 1e-9, "ns"),
+        ("s", 60.0, "min mins minute minutes"),
+        ("s", 3600.0, "h hr hrs hour hours std"),
+        ("s", 86400.0, "d day days"),
+        ("C", 1.0, "c degc celsius ℃"),
+        ("F", 1.0, "f degf fahrenheit"),
+        ("K", 1.0, "k kelvin"),
+    )
+    for spelling in spellings.split()
+}
+_SYNONYMS = {
+    word: meaning
+    for meaning, words in {
+        "voltage": "volt volts v u e potential ecell ewe vbat vbatt ubat ubatt vol spannung tension voltaje 电压 電圧",
+        "current": "amp amps i ibat ibatt cur curr strom courant corriente 电流 電流",
+        "time": "zeit temps tiempo timestamp uptime duration 时间 時間",
+        "temperature": "temp temperatur température temperatura 温度",
+        "cell": "cells vcell ucell zelle cellule vc",
+        "total": "test prog program run elapsed experiment passed testzeit testtime runtime 总时间 测试时间",
+        "date": "datetime datum dpt absolute unix epoch real system 日期 绝对时间",
+        "state": "status md mode command 状态",
+        "charge": "chg charging",
+        "discharge": "dchg dischg discharging",
+    }.items()
+    for word in words.split()
+}
+_FILLERS = {"terminal", "battery", "batt", "bat", "measured", "meas", "actual", "dc", "and", "stamp", "in", "the"}
+# Words that mark a set point, a statistic or another place, rather than the cell's own reading.
+_NOT_A_READING = re.compile(
+    r"\b(set|setpoint|limit|control|range|max|min|maximum|minimum|avg|ave|average|delta|diff|end|start|oneset|"
+    r"onset|target|ocv|open|supply|input|ambient|cpu\d*|chamber|circuit|internal|mos|fet|board|env|balance)\b"
+)
+_PIN_TRACE = {"time_s": "time", "vini_v": "vini", "vm_v": "vm", "vmp_v": "vmp", "current_a": "current", "temp_c": "temp"}
+_PIN_TRACE |= {name: name for name in ("th_ratio", "ctlc", "ctld", "psi", "ctl")}
+
+
+class Meaning(NamedTuple):
+    """Of columns with the same `role`, the highest `rank` is meant. `number` is a cell's."""
+
+    role: str = ""
+    rank: int = 0
+    number: int | None = None
+
+
+def unit_key(text: str) -> str:
+    """A unit's spelling as `UNITS` has it. A degree sign is dropped, however it was mangled."""
+    text = text.strip().strip("[]()<> ").lower().replace("µ", "u").replace("μ", "u")
+    return re.sub(r"^(deg\.? |[^a-z℃]+|â°|ø|º)(?=[cf]$)", "", text)
+
+
+def split(header: str) -> tuple[str, str]:
+    """A header's name, and its unit as written."""
+    header = header.strip().lstrip("~#").strip()
+    if match := re.fullmatch(r"(.*?)\s*[(\[（]([^()\[\]]*)[)\]）]\s*(\d*)", header):
+        return f"{match[1]} {match[3]}".strip(), match[2]
+    if match := re.fullmatch(r"(.+?)\s*/\s*(.+)", header):
+        return match[1], match[2]
+    match = re.fullmatch(r"(.+?)[_,\s]+([^_,\s]+)", header)
+    if match and unit_key(match[2]) in UNITS and not (match[2].lower() == "min" and "time" not in header.lower()):
+        return match[1], match[2]
+    return header, ""
+
+
+def is_pin_trace(headers: list[str]) -> bool:
+    return {"time_s", "cell1_v"} <= {header.strip().lower() for header in headers}
+
+
+def meaning(header: str, unit: str) -> Meaning:
+    """What a column holds. `unit` is from its header, or from a row of units."""
+    if (role := _PIN_TRACE.get(header.strip().lower())) is not None:
+        return Meaning(role, 4)
+    name = split(header)[0]
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\D)(?=\d)|(?<=\d)(?=\D)|[\W_]+", " ", name).lower().split()
+    numbers = [int(word) for word in spaced if word.isdecimal() and len(word) < 4]
+    words = {_SYNONYMS.get(word, word) for word in spaced if word not in _FILLERS and not word.isdecimal()}
+    quantity = UNITS.get(unit_key(unit), ("", 0))[0]
+    if not unit and len(words) == 1 and unit_key(name) in UNITS and len(name) > 1:
+        quantity = UNITS[unit_key(name)][0]  # a column called "mV" or "Hours"
+        words = words if quantity in "CFK" else {{"V": "voltage", "A": "current", "s": "time"}[quantity]}
+    if _NOT_A_READING.search(" ".join(spaced)):
+        return Meaning()
+    if words in ({"state"}, {"step", "type"}, {"step", "name"}, {"step", "state"}, {"direction"}):
+        return Meaning("state", 1)
+    if "temperature" in words or quantity in ("C", "F", "K") or (words == {"t"} and numbers and quantity != "s"):
+        return Meaning("temp", 2 if "cell" in words or "surface" in words else 1)
+    if quantity in ("s", "") and (found := _time(words, quantity)).role:
+        return found
+    if unit and not quantity and not words & {"voltage", "current"}:
+        return Meaning()
+    if quantity in ("V", ""):
+        if len(numbers) == 1 and words and words <= {"cell", "voltage", "c"}:
+            return Meaning("cell", 2 if "cell" in words else 1, numbers[0])
+        if not numbers and words <= {"cell", "voltage"} and ("voltage" in words or quantity or "vcell" in spaced):
+            return Meaning("voltage", 3 if "cell" in words or "ecell" in spaced else 2)
+        if words in ({"vini"}, {"vm"}, {"vmp"}):
+            return Meaning(words.pop(), 2)
+    if quantity in ("A", ""):
+        if words - {"pack", "cell", "total"} == {"current"} or (quantity and not words):
+            return Meaning("current", 2)
+        if words in ({"charge", "current"}, {"discharge", "current"}):
+            return Meaning("charging" if "charge" in words else "discharging", 1)
+    if quantity == "V" and not words & {"aux", "pack", "total", "stack", "sum"}:
+        return Meaning("voltage", 0)
+    return Meaning("current", 0) if quantity == "A" or (not unit and "current" in words) else Meaning()
+
+
+def _time(words: set[str], quantity: str) -> Meaning:
+    if words <= {"total", "time"} and "total" in words and ("time" in words or quantity):
+        return Meaning("time", 3)
+    if words in ({"time"}, {"t"}, {"total"}):
+        return Meaning("time", 2)
+    if "date" in words and words <= {"date", "time"}:
+        return Meaning("time", 1)
+    return Meaning("time", 0) if quantity or words in ({"step", "time"}, {"relative", "time"}) else Meaning()

@@ -1,0 +1,105 @@
+"""Parse blocks of lines into arrays, one row of the array per role."""
+
+import re
+import warnings
+from collections import Counter
+from functools import lru_cache
+from math import isfinite, nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.recordings.columns import Column
+from cellwarden_tools.recordings.layout import Layout, fields, indent, role_count, width
+
+Floats = NDArray[np.float64]
+_GROUPED_BY_POINTS = re.compile(r"(?<![\d.])\d{1,3}\.\d{3}(?![\d.])")
+
+
+class RowParser:
+    """`columns` starts with the time. Every line that is left out is counted in `repairs`."""
+
+    def __init__(self, layout: Layout, columns: list[Column], repairs: Counter[str]) -> None:
+        self._layout, self._columns, self._repairs = layout, columns, repairs
+        self._parsers = [lru_cache(256)(c.parse) if not c.plain and c is not columns[0] else c.parse for c in columns]
+        self._fields = len(layout.sample[0])
+        self._widest = max(len(layout.headers), Counter(map(width, layout.sample)).most_common(1)[0][0])
+        self._scales = np.array([[column.scale] for column in columns])
+        self._offsets = np.array([[column.offset] for column in columns])
+
+    def parse(self, block: str) -> Floats:
+        table = self._parse_clean(block)
+        if table is None:
+            table = self._parse_each(block)
+        with np.errstate(all="ignore"):
+            scaled: Floats = table * self._scales + self._offsets
+        return scaled
+
+    def _parse_clean(self, block: str) -> Floats | None:
+        """NumPy's parser, for a block in which every line is a whole row."""
+        layout, columns = self._layout, self._columns
+        separator = layout.separator
+        indexes = [column.index for column in columns]
+        if layout.indent or columns[0].date_index is not None or len(set(indexes)) < len(indexes):
+            return None
+        if layout.decimal != ".":
+            if separator == "," or ("." in block and _GROUPED_BY_POINTS.search(block)):
+                return None
+            block = block.replace(",", ".")
+        lines = block.split("\n")
+        if lines.pop() or not lines:
+            return None
+        found = len(block.split()) - len(lines) if separator == " " else block.count(separator)
+        if found != len(lines) * (self._fields - 1):
+            return None
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                table = np.loadtxt(
+                    lines,
+                    delimiter=None if separator == " " else separator,
+                    usecols=indexes,
+                    converters={c.index: parse for c, parse in zip(columns, self._parsers, strict=True) if not c.plain},
+                    comments=None,
+                    quotechar='"',
+                    ndmin=2,
+                    encoding=None,
+                ).T
+        except ValueError:
+            return None
+        return table if table.shape[1] == len(lines) and np.isfinite(table[0]).all() else None
+
+    def _parse_each(self, block: str) -> Floats:
+        layout, repairs = self._layout, self._repairs
+        time = self._columns[0]
+        others = [(column.index, parse) for column, parse in zip(self._columns[1:], self._parsers[1:], strict=True)]
+        rows = []
+        for line in block.removesuffix("\n").split("\n"):
+            row = fields(line, layout.separator)
+            if not width(row):
+                repairs["skipped {} empty rows"] += 1
+            elif layout.indent and indent(row) < layout.indent:
+                repairs["skipped {} summary rows"] += 1
+            elif not block.endswith("\n") and len(row) < self._fields:
+                repairs["skipped {} last row that was cut short"] += 1
+            else:
+                extra = width(row) > self._widest
+                row += [""] * (self._widest - len(row))
+                stamp = row[time.index] if time.date_index is None else f"{row[time.date_index]} {row[time.index]}"
+                if not isfinite(seconds := time.parse(stamp)):
+                    repairs[self._kind_of(row)] += 1
+                elif extra:
+                    repairs["skipped {} rows with too many fields"] += 1
+                else:
+                    rows.append([seconds] + [parse(row[at]) if at < len(row) else nan for at, parse in others])
+        return np.array(rows, dtype=float).reshape(-1, len(self._columns)).T
+
+    def _kind_of(self, row: list[str]) -> str:
+        headers = self._layout.headers
+        used = [column.index for column in self._columns if column.index < len(headers)]
+        if all(row[at].strip() == headers[at] for at in used):
+            return "skipped {} repeated headers"
+        if role_count(row) >= 2 and sum(field.strip() in headers for field in row if field) >= 2 and any(headers):
+            raise UserError("its columns change part of the way through: split the file at its second header")
+        return "skipped {} rows without a time"

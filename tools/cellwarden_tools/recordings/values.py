@@ -1,0 +1,145 @@
+"""Turn one field into a number: plain values, clock times, date stamps and words. NaN means none."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from math import nan
+
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.recordings import names
+
+Parser = Callable[[str], float]
+
+_WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\D+)")
+_THOUSANDS = {mark: re.compile(rf"(?<=\d)[{mark}'\s](?=\d{{3}}(?!\d))") for mark in ".,"}
+_DURATION = re.compile(r"(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[-.\s](?=\d+:\d+:)))?(\d+):(\d+(?:\.\d*)?)(?::(\d+(?:\.\d*)?))?(?::(\d{3}))?")
+_DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[T\s,_]+|$)")
+_CLOCK = re.compile(r"(\d+):(\d+)(?::(\d+(?:[.:]\d*)?))?\s*([AP]M)?\s*(?:Z|UTC|([-+]\d\d):?(\d\d))?", re.IGNORECASE)
+_CHARGE = re.compile(r"c|ch|cha|.*(chg|charg|laden|充电).*")
+_DISCHARGE = re.compile(r"d|dis|dch|dsg|.*(dchg|disch|entladen|放电).*")
+_REST = re.compile(r"r|o|p|pau|.*(rest|pause|idle|ocv|搁置).*")
+_PIN_WORDS = {"low": 0.0, "middle": 0.5, "high": 1.0, "open": 1.0}
+
+
+def number(decimal: str, size: float = 1.0, quantity: str = "") -> Parser:
+    """Reads a number in a column's unit, of this `size`. A field may also carry a unit of its own."""
+    grouping = _THOUSANDS["." if decimal == "," else ","]
+
+    def parse(field: str) -> float:
+        if decimal == ".":
+            try:
+                return float(field)
+            except ValueError:
+                pass
+        text = field.strip().replace("−", "-")
+        text = grouping.sub("", text) if decimal else text
+        text = text if decimal == "." else text.replace(",", ".")
+        try:
+            return float(text)
+        except ValueError:
+            match = _WITH_UNIT.fullmatch(text)
+        own = names.UNITS.get(names.unit_key(match[2])) if match else None
+        if match and own and own[0] == quantity and match[1].count(".") < 2 and match[1].strip("+-."):
+            return float(match[1]) * own[1] / size
+        return nan
+
+    return parse
+
+
+def own_unit(field: str) -> str:
+    """The unit that a field carries, as in "3.7 V"."""
+    match = _WITH_UNIT.fullmatch(field.replace(",", "."))
+    return match[2] if match and names.unit_key(match[2]) in names.UNITS else ""
+
+
+def duration(last_part: float) -> Parser:
+    """Reads h:m:s, with or without days. With two parts, `last_part` is the second one's size."""
+
+    def parse(field: str) -> float:
+        match = _DURATION.fullmatch(re.sub(r"(?<=\d),(?=\d)", ".", field.strip()))
+        if not match:
+            return _time_of_day(field.strip())
+        days, first, second, third, milliseconds = (float(part or 0) for part in match.groups())
+        if match[4] is None:
+            return days * 86400 + (first * 60 + second) * last_part
+        return days * 86400 + first * 3600 + second * 60 + third + milliseconds / 1000
+
+    return parse
+
+
+def is_date(field: str) -> bool:
+    return _DATE.match(field.strip()) is not None
+
+
+def _time_of_day(text: str) -> float:
+    match = _CLOCK.fullmatch(text.replace(",", "."))
+    if not match:
+        return nan
+    hours = int(match[1]) % 12 + 12 * (match[4].upper() == "PM") if match[4] else int(match[1])
+    zone = int(match[5]) * 3600 + int(match[5][0] + match[6]) * 60 if match[5] else 0
+    return hours * 3600 + int(match[2]) * 60 + float((match[3] or "0").replace(":", ".")) - zone
+
+
+class DateStamps:
+    """Reads a date and a time as seconds since the first date's midnight.
+
+    Whether the day or the month comes first matters only once the date changes. The order that
+    makes that change the smaller step forward is then taken.
+    """
+
+    def __init__(self) -> None:
+        self._first: tuple[int, int, int] | None = None
+        self._orders = ["day first", "month first"]
+        self._days: dict[str, float] = {}
+
+    def __call__(self, field: str) -> float:
+        text = field.strip()
+        match = _DATE.match(text)
+        if not match:
+            return nan
+        if match[0] not in self._days:
+            self._days[match[0]] = self._days_since_first((int(match[1]), int(match[3]), int(match[4])))
+        return self._days[match[0]] * 86400 + _time_of_day(text[match.end() :] or "0:0")
+
+    def _days_since_first(self, parts: tuple[int, int, int]) -> float:
+        self._first = self._first or parts
+        gaps = {}
+        for order in self._orders:
+            try:
+                gaps[order] = (_date(parts, order) - _date(self._first, order)).days
+            except ValueError:
+                continue
+        if not gaps:
+            raise UserError(f"{'/'.join(map(str, parts))} is no date: choose another column with --column time=")
+        best = min(gaps, key=lambda order: (gaps[order] < 0, abs(gaps[order])))
+        self._orders = [order for order in gaps if gaps[order] == gaps[best]]
+        return gaps[best]
+
+
+def _date(parts: tuple[int, int, int], order: str) -> date:
+    if parts[0] > 31:
+        return date(*parts)
+    day, month = parts[:2] if order == "day first" else parts[1::-1]
+    return date(parts[2] + 2000 * (parts[2] < 100), month, day)
+
+
+def direction(field: str) -> float:
+    """A tester's state: 1 for charge, -1 for discharge, 0 for rest."""
+    word = field.strip().lower()
+    return -1.0 if _DISCHARGE.fullmatch(word) else 1.0 if _CHARGE.fullmatch(word) else 0.0 if _REST.fullmatch(word) else nan
+
+
+def pin(role: str, decimal: str) -> Parser:
+    """Reads a control pin's level, and refuses any other word."""
+    plain = number(decimal)
+
+    def parse(field: str) -> float:
+        word = field.strip().lower()
+        if not word:
+            return nan
+        value = _PIN_WORDS.get(word) if role == "ctl" else {"true": 1.0, "false": 0.0}.get(word, plain(word))
+        if value is None or (role != "ctl" and value not in (0, 1)):
+            raise UserError(f"{role} is {field!r}: give {'low, middle, high or open' if role == 'ctl' else '0 or 1'}")
+        return value
+
+    return parse
