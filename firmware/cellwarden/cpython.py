@@ -19,3 +19,15 @@ class micropython:
 def ptr32(buffer: Any) -> Any:
     """In viper, a pointer to 32-bit words. An array indexes the same way."""
     return buffer
+
+
+class uint:
+    """In viper, an array's address: `ptr32(uint(words) + offset)` points into it, by bytes."""
+
+    __slots__ = ("_words",)
+
+    def __init__(self, words: Any) -> None:
+        self._words = memoryview(words)
+
+    def __add__(self, offset: int) -> Any:
+        return self._words[offset >> 2 :]

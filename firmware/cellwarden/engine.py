@@ -4,14 +4,18 @@ The engine knows no chip. It walks one array of integers, which `rules.py` build
 declarations. It imports no hardware and allocates nothing. It works only on what changed: an input
 that stays between two levels costs one test, and a running timer costs nothing until it is due.
 
-    header   the fields from NOW to CELL_LATCHES
+    header   the fields from NOW to ALWAYS_QUEUED
     inputs   one value each; then, INPUTS words on, its rung; then its bit in a rung's MEMBERS
     queue    the inputs to compare in the next step
-    ladders  for each input, its comparators in rising order: LEVEL MEMBERS IDLE FLAG WAKES
-    banks    latches that every cell has its own copy of: TRIP RELEASE PENDING ... DEADLINES[cells]
-    latches  BIT WAKES DELAY RELEASE_DELAY DEADLINE, and where their terms lie
+    places   each bit's place, by its hash: the RP2040 cannot count leading zeros
     terms    FLAGS_TESTED FLAGS_WANTED STATE_TESTED STATE_WANTED: one AND; a condition ORs its terms
+    ladders  for each input, its comparators in rising order: LEVEL MEMBERS IDLE FLAG WAKES WAKES_IF_SET
+    banks    latches that every cell has its own copy of: TRIP RELEASE PENDING ... DEADLINES[16]
+    latches  BIT WAKES WAKES_IF_SET DELAY RELEASE_DELAY DEADLINE, and where their terms lie
     drives   OUTPUT WHEN UNLESS
+
+`ptr32(base + (at << 2))` points at the record at index `at`: viper reaches a field through such a
+pointer in a third of the time that `t[at + FIELD]` takes.
 
 Every word stays in 0 .. 2**30, since viper's loads do not sign-extend on a 64-bit machine. So inputs
 are millionths (microvolts) plus ZERO, and the clock, in microseconds, wraps at 2**30.
@@ -20,7 +24,7 @@ are millionths (microvolts) plus ZERO, and the clock, in microseconds, wraps at 
 import sys
 
 if sys.implementation.name != "micropython":
-    from cellwarden.cpython import const, micropython, ptr32
+    from cellwarden.cpython import const, micropython, ptr32, uint
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,8 +46,8 @@ AGE = const(7)  # how long the short-circuit level had been passed when it was s
 QUEUED = const(8)  # the end of the queue
 OUTPUTS = const(9)
 BALANCE = const(10)  # a bit per bypassed cell
+SET = const(11)  # a bit per latch that is set, so that its release matters
 # Header: what the settings fix.
-ALWAYS_QUEUED = const(11)
 CELLS_END = const(12)
 RATIO = const(13)  # the share of VDD in SHARE, in 32768ths
 BANKS = const(14)
@@ -53,6 +57,7 @@ AT_START = const(17)  # latches that apply at once on start
 FINE = const(18)  # the short circuit's timer, which AGE back-dates
 ALL_CELLS = const(19)
 CELL_LATCHES = const(20)  # three words, a bit per cell: overcharge, overdischarge, balance
+ALWAYS_QUEUED = const(23)
 
 # Inputs. The engine works out PACK (VDD - VM), SHARE (VM - ratio * VDD) and VDD.
 VINI = const(24)
@@ -72,7 +77,10 @@ SHORT_LATCH = const(37)
 CELL = const(38)
 INPUTS = const(30)
 QUEUE = const(VINI + 3 * INPUTS)
-HEAD_SIZE = const(QUEUE + INPUTS + 8)
+PLACES = const(QUEUE + INPUTS + 8)
+EVERY = const(PLACES + 32)  # the bits of all the latches, and of the banks
+HEAD_SIZE = const(EVERY + 1)
+DE_BRUIJN = const(0x077CB531)  # bits 27 to 31 of its product with a single bit tell that bit's place
 
 # Outputs.
 CO_OFF = const(1)
@@ -94,7 +102,8 @@ _MEMBERS = const(1)  # the inputs (cells, mostly) that are at or above this rung
 _IDLE = const(2)  # MEMBERS while the flag is false: none for "any above", all for "any below"
 _FLAG = const(3)
 _RUNG_WAKES = const(4)
-RUNG_SIZE = const(5)
+_RUNG_WAKES_IF_SET = const(5)
+RUNG_SIZE = const(6)
 
 _RELEASE_RUNG = const(1)
 _PENDING = const(2)
@@ -106,53 +115,55 @@ _DEADLINES = const(7)
 BANK_SIZE = const(_DEADLINES + 16)
 
 _WAKES = const(1)
-_DELAY = const(2)
-_RELEASE_DELAY = const(3)
-_DEADLINE = const(4)
-_TRIP_TERMS = const(5)
-_RELEASE_TERMS = const(6)
-_TERMS_END = const(7)
-LATCH_SIZE = const(8)
+_WAKES_IF_SET = const(2)
+_DELAY = const(3)
+_RELEASE_DELAY = const(4)
+_DEADLINE = const(5)
+_TRIP_TERMS = const(6)
+_RELEASE_TERMS = const(7)
+_TERMS_END = const(8)
+LATCH_SIZE = const(9)
 
 
 @micropython.viper
 def step(table: object, elapsed: int) -> int:
     """Let `elapsed` microseconds pass and take in the queued inputs. Nonzero if a latch changed."""
     t = ptr32(table)
+    base = uint(t)
     t[NOW] = (t[NOW] + elapsed) & _CLOCK
 
+    at = t[CELLS_END] - CELL
+    cells = ptr32(base + (CELL << 2))
     vdd = 0
-    at = CELL
-    while at != t[CELLS_END]:
-        vdd += t[at] - ZERO
-        at += 1
+    while at:
+        at -= 1
+        vdd += cells[at] - ZERO
     t[VDD] = vdd + ZERO
     t[PACK] = vdd - t[VM] + 2 * ZERO
     t[SHARE] = t[VM] - (((vdd >> 12) * t[RATIO] + (((vdd & 4095) * t[RATIO]) >> 12)) >> 3)
 
-    at = t[QUEUED]
-    while at != QUEUE:
-        at -= 1
-        source = t[at]
+    queued = t[QUEUED]
+    while queued ^ QUEUE:
+        queued -= 1
+        source = t[queued]
         value = t[source]
-        rung = t[source + INPUTS]  # the lowest rung above the last value
+        at = t[source + INPUTS]  # the highest rung at or below the last value
         while True:
-            if value >= t[rung]:
-                crossed = rung
-                rung += RUNG_SIZE
-            elif value < t[rung - RUNG_SIZE]:
-                rung -= RUNG_SIZE
-                crossed = rung
-            else:
+            rung = ptr32(base + (at << 2))
+            if value < rung[0]:
+                at -= RUNG_SIZE
+            elif value < rung[RUNG_SIZE]:
                 break
-            t[source + INPUTS] = rung
-            before = t[crossed + _MEMBERS]
+            else:
+                at += RUNG_SIZE
+                rung = ptr32(base + (at << 2))
+            t[source + INPUTS] = at
+            before = rung[_MEMBERS]
             after = before ^ t[source + 2 * INPUTS]
-            t[crossed + _MEMBERS] = after
-            idle = t[crossed + _IDLE]
-            if before == idle or after == idle:
-                t[FLAGS] = t[FLAGS] ^ t[crossed + _FLAG]
-            t[DIRTY] = t[DIRTY] | t[crossed + _RUNG_WAKES]
+            rung[_MEMBERS] = after
+            if not (before ^ rung[_IDLE] and after ^ rung[_IDLE]):
+                t[FLAGS] = t[FLAGS] ^ rung[_FLAG]
+            t[DIRTY] = t[DIRTY] | rung[_RUNG_WAKES] | (rung[_RUNG_WAKES_IF_SET] & t[SET])
     t[QUEUED] = t[ALWAYS_QUEUED]
 
     due = 0
@@ -162,11 +173,18 @@ def step(table: object, elapsed: int) -> int:
         t[DIRTY] = t[DIRTY] | t[RUNNING]
     else:
         t[WAIT] = t[WAIT] - elapsed
+    if not t[DIRTY]:
+        return 0
     changed = 0
     if t[DIRTY] & BANKS_DIRTY:
         changed = int(_latch_cells(table, due))
-    if t[DIRTY] | changed:
-        changed = int(_settle(table, changed))
+    if t[DIRTY]:
+        changed |= int(_settle(table))
+    if changed:
+        bypassed = t[CELL_LATCHES + 2]
+        if t[OUTPUTS] & BLEED:
+            bypassed |= t[CELL_LATCHES + 1] ^ t[ALL_CELLS]
+        t[BALANCE] = 0 if t[OUTPUTS] & NO_BALANCE else bypassed
     return changed
 
 
@@ -187,7 +205,7 @@ def restart(table: object) -> int:
         bank += BANK_SIZE
     t[RUNNING] = 0
     t[HASTE] = t[AT_START]
-    t[DIRTY] = _CLOCK
+    t[DIRTY] = t[EVERY]
     return 0
 
 
@@ -213,133 +231,134 @@ def restore(t: "array[int]", state: int, overcharged: int, overdischarged: int) 
 def _latch_cells(table: object, due: int) -> int:
     """Time each cell's own latches, all cells at once as bits. Nonzero if one changed."""
     t = ptr32(table)
+    base = uint(t)
     t[DIRTY] = t[DIRTY] ^ BANKS_DIRTY
     changed = 0
     running = 0
-    slot = CELL_LATCHES
-    bank = t[BANKS]
-    while bank != t[LATCHES]:
+    slot = CELL_LATCHES - 1
+    at = t[BANKS]
+    while at ^ t[LATCHES]:
+        bank = ptr32(base + (at << 2))
+        deadlines = at + _DEADLINES
+        at += BANK_SIZE
+        slot += 1
         latched = t[slot]
-        at = t[bank]
-        trips = t[at + _MEMBERS] ^ t[at + _IDLE]
-        at = t[bank + _RELEASE_RUNG]
-        releases = (t[at + _MEMBERS] ^ t[at + _IDLE]) & (trips ^ _CLOCK)
-        pending = (trips & (latched ^ _CLOCK)) | (releases & latched)
-        begun = pending & (t[bank + _PENDING] ^ _CLOCK)
+        rung = ptr32(base + (bank[0] << 2))
+        trips = rung[_MEMBERS] ^ rung[_IDLE]
+        rung = ptr32(base + (bank[_RELEASE_RUNG] << 2))
+        # Clear cells that trip, and latched ones that release and do not trip.
+        pending = (trips | latched & (rung[_MEMBERS] ^ rung[_IDLE])) ^ (trips & latched)
+        begun = (pending | bank[_PENDING]) ^ bank[_PENDING]
         visit = pending if due else begun
         flipped = 0
-        cell = 1
-        at = bank + _DEADLINES
         while visit:
-            if visit & cell:
-                visit ^= cell
-                if begun & cell:
-                    if latched & cell:
-                        left = t[bank + _BANK_RELEASE_DELAY]
-                    elif t[HASTE]:
-                        left = 0
-                    else:
-                        left = t[bank + _BANK_DELAY]
-                    t[at] = (t[NOW] + left) & _CLOCK
+            cell = visit & (0 - visit)
+            visit ^= cell
+            deadline = deadlines + t[PLACES + (((cell * DE_BRUIJN) >> 27) & 31)]
+            if begun & cell:
+                if latched & cell:
+                    left = bank[_BANK_RELEASE_DELAY]
+                elif t[HASTE]:
+                    left = 0
                 else:
-                    left = (t[at] - t[NOW]) & _CLOCK
-                if (left - 1) & FOREVER:  # zero or overdue
-                    flipped |= cell
-                elif left < t[WAIT]:
-                    t[WAIT] = left
-            cell <<= 1
-            at += 1
-        t[bank + _PENDING] = pending ^ flipped
-        running |= pending ^ flipped
+                    left = bank[_BANK_DELAY]
+                t[deadline] = (t[NOW] + left) & _CLOCK
+            else:
+                left = (t[deadline] - t[NOW]) & _CLOCK
+            if (left - 1) >> 29:  # zero or overdue
+                flipped |= cell
+            elif left < t[WAIT]:
+                t[WAIT] = left
+        pending ^= flipped
+        bank[_PENDING] = pending
+        running |= pending
         if flipped:
             changed = 1
             t[slot] = latched ^ flipped
-            if latched == 0 or latched == flipped:
-                t[FLAGS] = t[FLAGS] ^ t[bank + _ANY]
-                t[DIRTY] = t[DIRTY] | t[bank + _BANK_WAKES]
-        slot += 1
-        bank += BANK_SIZE
+            if not (latched and latched ^ flipped):
+                t[FLAGS] = t[FLAGS] ^ bank[_ANY]
+                t[DIRTY] = t[DIRTY] | bank[_BANK_WAKES]
     t[RUNNING] = (t[RUNNING] & (BANKS_DIRTY - 1)) | (BANKS_DIRTY if running else 0)
     return changed
 
 
 @micropython.viper
-def _settle(table: object, changed: int) -> int:
-    """Look at each dirty latch, earliest declared first, until none is left. Then set the outputs."""
+def _settle(table: object) -> int:
+    """Look at each dirty latch, earliest declared first, until none is left. Nonzero if one changed."""
     t = ptr32(table)
+    base = uint(t)
     state = t[STATE]
     flags = t[FLAGS]
     dirty = t[DIRTY]
-    latch = t[LATCHES]
-    me = 1
+    running = t[RUNNING]
+    changed = t[HASTE]
     while dirty:
-        while not dirty & me:
-            me <<= 1
-            latch += LATCH_SIZE
+        me = dirty & (0 - dirty)
         dirty ^= me
-        bit = t[latch]
-        if not bit:  # past the last latch
-            break
+        latch = ptr32(base + ((t[LATCHES] + t[PLACES + (((me * DE_BRUIJN) >> 27) & 31)] * LATCH_SIZE) << 2))
+        is_set = state & latch[0]
+        if is_set:
+            t[SET] = t[SET] | me
+            end = latch[_TERMS_END]
+        else:
+            t[SET] = (t[SET] | me) ^ me
+            end = latch[_RELEASE_TERMS]
 
         # Trip terms come first, so nothing releases while its trip condition holds.
-        term = t[latch + _TRIP_TERMS]
-        end = t[latch + _TERMS_END] if state & bit else t[latch + _RELEASE_TERMS]
-        while term != end:
-            if not (flags ^ t[term + 1]) & t[term]:
-                if not (state ^ t[term + 3]) & t[term + 2]:
-                    break
-            term += 4
-        if state & bit:
-            if term < t[latch + _RELEASE_TERMS]:
-                term = end
-        if term == end:
-            t[RUNNING] = (t[RUNNING] | me) ^ me
+        at = latch[_TRIP_TERMS]
+        while at ^ end:
+            term = ptr32(base + (at << 2))
+            if not (flags & term[0] ^ term[1]) | (state & term[2] ^ term[3]):
+                if is_set and at < latch[_RELEASE_TERMS]:
+                    at = end
+                break
+            at += 4
+        if not at ^ end:
+            running = (running | me) ^ me
             continue
 
-        if t[RUNNING] & me:
-            left = (t[latch + _DEADLINE] - t[NOW]) & _CLOCK
+        if running & me:
+            left = (latch[_DEADLINE] - t[NOW]) & _CLOCK
         else:
-            if state & bit:
-                left = t[latch + _RELEASE_DELAY]
+            if is_set:
+                left = latch[_RELEASE_DELAY]
             elif t[HASTE] & me:
                 left = 0
             else:
-                left = t[latch + _DELAY]
+                left = latch[_DELAY]
                 if t[FINE] & me:
                     left -= t[AGE]
-            t[latch + _DEADLINE] = (t[NOW] + left) & _CLOCK
-        if not (left - 1) & FOREVER:  # neither zero nor overdue
-            t[RUNNING] = t[RUNNING] | me
+            latch[_DEADLINE] = (t[NOW] + left) & _CLOCK
+        if not (left - 1) >> 29:  # neither zero nor overdue
+            running |= me
             if left < t[WAIT]:
                 t[WAIT] = left
             continue
 
-        t[RUNNING] = (t[RUNNING] | me) ^ me
-        state ^= bit
+        running = (running | me) ^ me
+        state ^= latch[0]
         changed = 1
-        dirty |= t[latch + _WAKES]
-        if bit & POWER_SAVE & (state ^ _CLOCK):  # waking from power save is a fresh start
+        dirty |= latch[_WAKES] | (latch[_WAKES_IF_SET] & t[SET])
+        if is_set & POWER_SAVE:  # waking from power save is a fresh start
             state &= SENSOR_FAULT
-            t[RUNNING] = 0
+            running = 0
             t[HASTE] = t[AT_START]
-            dirty = BANKS_DIRTY - 1
-        latch = t[LATCHES]
-        me = 1
+            dirty = t[EVERY] ^ BANKS_DIRTY
 
-    if changed | t[HASTE]:
-        t[STATE] = state
-        outputs = 0
-        term = t[DRIVES]
-        while t[term]:
-            if state & t[term + 1]:
-                if not state & t[term + 2]:
-                    outputs |= t[term]
-            term += 3
-        t[OUTPUTS] = outputs
-        bypassed = t[CELL_LATCHES + 2]
-        if outputs & BLEED:
-            bypassed |= t[CELL_LATCHES + 1] ^ t[ALL_CELLS]
-        t[BALANCE] = 0 if outputs & NO_BALANCE else bypassed
+    t[RUNNING] = running
     t[HASTE] = 0
     t[DIRTY] = 0
-    return changed
+    if not changed:
+        return 0
+    t[STATE] = state
+    outputs = 0
+    at = t[DRIVES]
+    drive = ptr32(base + (at << 2))
+    while drive[0]:
+        if state & drive[1]:
+            if not state & drive[2]:
+                outputs |= drive[0]
+        at += 3
+        drive = ptr32(base + (at << 2))
+    t[OUTPUTS] = outputs
+    return 1

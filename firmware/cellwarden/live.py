@@ -107,6 +107,8 @@ def _swap_rules(new: Plan) -> None:
         lock = machine.disable_irq()
         s[start:end] = scale
         machine.enable_irq(lock)
+    for slot in new.scan.slots.values():
+        s[slot + sensing.SENT] = engine.FOREVER  # so that the tick scales it anew
 
 
 @micropython.viper

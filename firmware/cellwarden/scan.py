@@ -132,12 +132,14 @@ class Scan:
                 gain, shift = gain * 2, shift + 1
             address = channel.get("mux", 0)
             s += [0, 0, 0, int(gain + 0.5), shift, engine.ZERO + micro(at_zero)] + self._bounds(name)
-            s += [target, slots.get(name + "_coarse", slot), channel["gpio"]]
+            s += [target, engine.FOREVER, channel["gpio"]]
             s.append(sum(board.line(gpio) for place, gpio in enumerate(board.mux) if address >> place & 1))
             s += [0xFFFF & ~paused, bit, below, above]
             s.append(slots[turns[(turns.index(name) + 1) % len(turns)]] if name in turns else 0)
         s[sensing.FAST], s[sensing.SECOND] = slots[direct[0]], slots[direct[1]]
         s[sensing.SCANNED] = s[sensing.CURSOR] = slots[turns[0]]
+        if "vm_coarse" in slots:
+            s[sensing.FINE_VM], s[sensing.COARSE_VM] = slots["vm"], slots["vm_coarse"]
         if "th" in slots:
             s[sensing.THERMISTOR] = slots["th"]
             s[sensing.THERMISTOR_POWER] = board.line(board.outputs["thermistor_power"])

@@ -5,7 +5,7 @@ scanned one. This filters and scales them, checks the sensors, steps the engine 
 next channel. `scan.py` builds the array that it works on:
 
     header   the fields below
-    slots    one per channel: RAW SMOOTH VALUE GAIN SHIFT OFFSET LOW HIGH ...
+    slots    one per channel: the fields from RAW to NEXT
     pins     (line, engine input, GPIO, pulled up) for each digital input, then 0
     lines    (engine output, line) for each plain output, then 0
     history  two rings of current samples: one fills while the other keeps the last trip
@@ -19,16 +19,17 @@ import sys
 from cellwarden.engine import restart, step
 
 if sys.implementation.name != "micropython":
-    from cellwarden.cpython import const, micropython, ptr32
+    from cellwarden.cpython import const, micropython, ptr32, uint
 
 # The engine's indices again, because `const` folds only inside its own module.
 _ZERO = const(1 << 28)
+_WAIT = const(1)
 _STATE = const(3)
+_DIRTY = const(5)
 _QUEUED = const(8)
 _OUTPUTS = const(9)
 _BALANCE = const(10)
 _CELLS_END = const(12)
-_CELL_LATCHES = const(20)
 _VINI = const(24)
 _VM = const(25)
 _TH = const(29)
@@ -40,7 +41,7 @@ _FAULT = const(64)
 # From the port.
 ELAPSED = const(0)
 DIGITAL = const(1)
-SPENT = const(2)  # of ELAPSED, what the port already gave the engine while timing a short
+OWED = const(2)  # time that the engine has not been told of; the RP2040's port may make it negative
 # To the port.
 FAST = const(3)  # the slots to read; 0 on a board without inputs
 SECOND = const(4)
@@ -64,8 +65,11 @@ BYPASS_SHIFT = const(20)  # the first bypass line
 BYPASS_LINES = const(21)
 SHORT = const(22)  # the short-circuit level, in counts
 SHORT_START = const(23)  # the level at which its timer starts
-PORT = const(24)  # PORT_SIZE words for the port
-PORT_SIZE = const(28)
+SHOWN = const(24)  # the statuses and outputs that were last published
+FINE_VM = const(25)  # VM's slot, if COARSE_VM takes over above its HIGH
+COARSE_VM = const(26)
+PORT = const(27)  # PORT_SIZE words for the port
+PORT_SIZE = const(25)
 SECONDS = const(PORT + PORT_SIZE)
 POST_VALUE = const(SECONDS + 1)
 LATE_TICKS = const(SECONDS + 2)
@@ -97,7 +101,7 @@ OFFSET = const(5)
 LOW = const(6)  # the readings that are believed
 HIGH = const(7)
 TARGET = const(8)  # the engine input, if any
-COARSE = const(9)  # for VM, the slot that takes over above HIGH
+SENT = const(9)  # SMOOTH when VALUE was worked out
 SELECT = const(10)  # its GPIO, until the port puts its own word for that ADC input here
 ADDRESS = const(11)  # the multiplexer's lines
 UNPAUSED = const(12)  # the cells that may be bypassed while this is measured
@@ -116,14 +120,15 @@ CHANGED = const(1)
 STARTED = const(2)
 STALLED = const(3)
 EVENT_COUNT = const(32)
-EVENT_HEAD = const(14)
+EVENT_HEAD = const(12)
 HISTORY_SIZE = const(64)
 
 TICK_US = const(250)
 _LATE_US = const(375)
 _MUX_SETTLING_US = const(125)
 _QUIET_TICKS = const(1000)
-_JUMP = const(10 << 4)  # a change this large is no noise, so it bypasses the filter
+_JUMP_BITS = const(8)  # a change of eight counts is no noise, so it bypasses the filter
+_DEAD_BAND_BITS = const(5)  # a change of less than one count is not worth a step of the engine
 _TAP_HIGH = const(_ZERO + 4_300_000)
 _TAP_SPLIT = const(2_000_000)
 _THERMISTOR_ON_US = const(625)  # it is read one tick later: 1 ms in all
@@ -133,63 +138,62 @@ _CURRENT_TRIPS = const(0b1111000)
 
 @micropython.viper
 def sense(sensing: object, table: object) -> int:
-    """One tick, once the port has filled in its readings. Nonzero if the outputs may have changed."""
+    """One tick, once the port has filled in its readings. Nonzero if a latch may have changed."""
     s = ptr32(sensing)
     t = ptr32(table)
-    changed = 0
-    if s[NEWS]:
-        changed = CHANGED
+    base = uint(s)
+    changed = s[NEWS]
+    if changed:
         _publish(sensing, table)
     elapsed = s[ELAPSED]
     s[MICROS] = s[MICROS] + elapsed
     while s[MICROS] >= 1_000_000:
         s[MICROS] = s[MICROS] - 1_000_000
         s[SECONDS] = s[SECONDS] + 1
-    if elapsed > _LATE_US:
+    end = SCANNED + 1
+    if elapsed < _MUX_SETTLING_US:  # the tick after a late one comes early
+        end = SCANNED
+    elif elapsed > _LATE_US:
         _late(sensing)
 
-    # Filter and scale. After a late tick the next comes early, before the multiplexer has settled.
-    at = FAST
-    end = SCANNED + 1 if elapsed >= _MUX_SETTLING_US else SCANNED
-    slot = s[FAST]
-    while slot:
-        raw = s[slot]
-        value = (raw << 4) - s[slot + SMOOTH]
-        if (value + _JUMP) >> 1 > _JUMP or value + _JUMP < 0:
-            value = raw << 4
-        else:
-            value = s[slot + SMOOTH] + ((value + 2) >> 2)
-        s[slot + SMOOTH] = value
-        value = s[slot + OFFSET] + ((value * s[slot + GAIN]) >> s[slot + SHIFT])
-        s[slot + VALUE] = value
-        if at == SCANNED:
-            break
-        if raw > s[slot + HIGH]:
-            if s[s[slot + COARSE] + VALUE] > value:
-                value = s[s[slot + COARSE] + VALUE]
-        t[s[slot + TARGET]] = value
-        at += 1
-        slot = s[at] if at != end else 0
-
+    # Filter, and scale what has moved. The direct channels go straight to the engine.
+    moved = t[_DIRTY]
     queued = t[_QUEUED]
-    if slot:
+    slot = s
+    at = FAST if s[FAST] else end
+    while at ^ end:
+        slot = ptr32(base + (s[at] << 2))
+        value = slot[RAW] << 4
+        change = value - slot[SMOOTH]
+        if not (change + (1 << _JUMP_BITS - 1)) >> _JUMP_BITS:
+            value = slot[SMOOTH] + ((change + 2) >> 2)
+        slot[SMOOTH] = value
+        if (value - slot[SENT] + (1 << _DEAD_BAND_BITS - 1)) >> _DEAD_BAND_BITS:
+            slot[SENT] = value
+            slot[VALUE] = slot[OFFSET] + ((value * slot[GAIN]) >> slot[SHIFT])
+            if at ^ SCANNED:
+                t[slot[TARGET]] = slot[VALUE]
+                moved = 1
+        at += 1
+
+    if s[FAST] and end ^ SCANNED:
         # Check the scanned channel, and keep a doubtful reading from the engine.
-        bit = s[slot + BAD_BIT]
+        value = slot[VALUE]
+        bit = slot[BAD_BIT]
         bad = s[BAD] | bit
-        if raw < s[slot + LOW] or raw > s[slot + HIGH]:
-            s[BAD_RAW] = raw
+        if ((slot[RAW] - slot[LOW]) | (slot[HIGH] - slot[RAW])) >> 16:
+            s[BAD_RAW] = slot[RAW]
         else:
             bad ^= bit
-            at = s[slot + TARGET]
-            if at:
-                if not bad & BAD_MUX:
-                    t[at] = value
-                    t[queued] = at
-                    queued += 1
+            at = slot[TARGET]
+            if at and t[at] ^ value and not bad & BAD_MUX:
+                t[at] = value
+                t[queued] = at
+                queued += 1
         taps = (s[TAPS] | bit) ^ bit
         if value >= _TAP_HIGH:
             value -= _TAP_SPLIT
-            if s[s[slot + BELOW] + VALUE] < value or s[s[slot + ABOVE] + VALUE] < value:
+            if s[slot[BELOW] + VALUE] < value or s[slot[ABOVE] + VALUE] < value:
                 taps |= bit
         if (bad ^ s[BAD]) | (taps ^ s[TAPS]):
             s[BAD] = bad
@@ -204,26 +208,36 @@ def sense(sensing: object, table: object) -> int:
         at = s[s[CURSOR] + NEXT]
         if s[THERMISTOR]:
             value = s[THERMISTOR_AGE] + elapsed
-            if slot == s[THERMISTOR]:
+            if not s[LINES] & s[THERMISTOR_POWER]:
+                if value >= _THERMISTOR_PERIOD_US:
+                    s[LINES] = s[LINES] | s[THERMISTOR_POWER]
+                    value = 0
+            elif s[SCANNED] == s[THERMISTOR]:
                 s[LINES] = s[LINES] ^ s[THERMISTOR_POWER]
-            elif s[LINES] & s[THERMISTOR_POWER]:
-                if value >= _THERMISTOR_ON_US:
-                    at = s[THERMISTOR]
-            elif value >= _THERMISTOR_PERIOD_US:
-                s[LINES] = s[LINES] | s[THERMISTOR_POWER]
-                value = 0
+            elif value >= _THERMISTOR_ON_US:
+                at = s[THERMISTOR]
             s[THERMISTOR_AGE] = value
-        if at != s[THERMISTOR]:
+        if at ^ s[THERMISTOR]:
             s[CURSOR] = at
         s[SCANNED] = at
 
-    if s[DIGITAL] != s[LAST_DIGITAL]:
+    if s[FINE_VM]:
+        slot = ptr32(base + (s[FINE_VM] << 2))
+        if slot[RAW] > slot[HIGH]:
+            value = s[s[COARSE_VM] + VALUE]
+            if value < slot[VALUE]:
+                value = slot[VALUE]
+            moved |= t[_VM] ^ value
+            t[_VM] = value
+    if s[DIGITAL] ^ s[LAST_DIGITAL]:
         s[LAST_DIGITAL] = s[DIGITAL]
         at = s[PIN_LIST]
         while s[at]:
-            t[s[at + 1]] = _ZERO + 1_000_000 if s[DIGITAL] & s[at] else _ZERO
-            t[queued] = s[at + 1]
-            queued += 1
+            value = _ZERO + 1_000_000 if s[DIGITAL] & s[at] else _ZERO
+            if t[s[at + 1]] ^ value:
+                t[s[at + 1]] = value
+                t[queued] = s[at + 1]
+                queued += 1
             at += PIN_SIZE
     if s[POST]:
         t[s[POST]] = s[POST_VALUE]
@@ -233,23 +247,28 @@ def sense(sensing: object, table: object) -> int:
 
     bypass = 0
     if not s[WARMING]:
-        t[_QUEUED] = queued
-        if int(step(table, elapsed - s[SPENT])):
-            changed = CHANGED
-            s[NEWS] = CHANGED
+        elapsed += s[OWED]
+        if moved | (queued ^ t[_QUEUED]) or elapsed >= t[_WAIT]:
+            t[_QUEUED] = queued
+            if int(step(table, elapsed)):
+                changed = CHANGED
+                if (t[_STATE] & 0xFFFF | t[_OUTPUTS] << 16) ^ s[SHOWN]:
+                    s[NEWS] = CHANGED
+            elapsed = 0
+        s[OWED] = elapsed
         bypass = t[_BALANCE]
-    elif elapsed >= _MUX_SETTLING_US:
+    elif end ^ SCANNED:
         s[WARMING] = s[WARMING] - 1
         if not s[WARMING]:
             restart(table)
             step(table, 0)
+            s[OWED] = 0
             changed = CHANGED
             s[NEWS] = STARTED
-    s[SPENT] = 0
-    slot = s[SCANNED]
-    bypass &= s[slot + UNPAUSED]
+    slot = ptr32(base + (s[SCANNED] << 2))
+    bypass &= slot[UNPAUSED]
     s[BYPASS] = bypass
-    s[LEVELS] = s[LINES] | s[slot + ADDRESS] | ((bypass << s[BYPASS_SHIFT]) & s[BYPASS_LINES])
+    s[LEVELS] = s[LINES] | slot[ADDRESS] | ((bypass << s[BYPASS_SHIFT]) & s[BYPASS_LINES])
     return changed
 
 
@@ -278,6 +297,7 @@ def _publish(sensing: object, table: object) -> int:
     kind = s[NEWS]
     s[NEWS] = 0
     outputs = t[_OUTPUTS]
+    s[SHOWN] = t[_STATE] & 0xFFFF | outputs << 16
     if s[WARMING]:
         outputs |= _FAULT | 3
     lines = s[LINES] & s[THERMISTOR_POWER]
@@ -294,25 +314,25 @@ def _publish(sensing: object, table: object) -> int:
         return 0
     s[REPORTED] = report
     at = s[EVENTS] + (s[EVENTS_SEEN] & (EVENT_COUNT - 1)) * s[EVENT_SIZE]
-    s[at] = kind
-    s[at + 1] = s[SECONDS]
-    s[at + 2] = s[MICROS]
-    s[at + 3] = before
-    s[at + 4] = report
-    s[at + 5] = t[_VINI]
-    s[at + 6] = t[_VM]
-    s[at + 7] = t[_TH]
-    s[at + 8] = s[BAD]
-    s[at + 9] = s[TAPS]
-    s[at + 10] = s[BAD_RAW]
-    s[at + 11] = s[LAST_STALL]
-    s[at + 12] = t[_CELL_LATCHES]
-    s[at + 13] = t[_CELL_LATCHES + 1]
-    at += EVENT_HEAD - _CELL
-    cell = _CELL
-    while cell != t[_CELLS_END]:
-        s[at + cell] = t[cell]
-        cell += 1
+    event = ptr32(uint(s) + (at << 2))
+    event[0] = kind
+    event[1] = s[SECONDS]
+    event[2] = s[MICROS]
+    event[3] = before
+    event[4] = report
+    event[5] = t[_VINI]
+    event[6] = t[_VM]
+    event[7] = t[_TH]
+    event[8] = s[BAD]
+    event[9] = s[TAPS]
+    event[10] = s[BAD_RAW]
+    event[11] = s[LAST_STALL]
+    event = ptr32(uint(event) + (EVENT_HEAD << 2))
+    cells = ptr32(uint(t) + (_CELL << 2))
+    at = t[_CELLS_END] - _CELL
+    while at:
+        at -= 1
+        event[at] = cells[at]
     s[EVENTS_SEEN] = s[EVENTS_SEEN] + 1
 
     if kind == CHANGED and report & (before ^ 0xFFFF) & _CURRENT_TRIPS:

@@ -10,11 +10,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    Wakes = dict[int, list[int]]  # a bit -> the latches that it wakes: always, and only while set
     Retime = Callable[[int, bool], int]
 
 _TOP = (1 << 30) - 1
-_FLOOR = [0, 0, 0, 0, 0]
-_CEILING = [_TOP, 0, 0, 0, 0]
+_FLOOR = [0] * RUNG_SIZE
+_NO_WAKES = [0, 0]
+_CEILING = [_TOP] + _FLOOR[1:]
 
 
 def exact(delay_us: int, fine: bool) -> int:
@@ -31,15 +33,19 @@ def build(rules: Rules, retime: "Retime" = exact) -> "array[int]":
     words[engine.RATIO] = int(rules.vdd_share * 32768 + 0.999)  # up, so that the level itself releases
     words[engine.AT_START] = BANKS_DIRTY
 
+    words[engine.EVERY] = BANKS_DIRTY | (1 << len(rules.latches)) - 1
+    for place in range(30):
+        words[engine.PLACES + (engine.DE_BRUIJN << place >> 27 & 31)] = place
+
     records, flag_wakes, state_wakes = _terms(rules, words)
     for trip, release, _, _, _ in rules.banks:
         for flag in (trip, release):
-            flag_wakes[flag] = flag_wakes.get(flag, 0) | BANKS_DIRTY
+            flag_wakes.setdefault(flag, [0, 0])[0] |= BANKS_DIRTY
     rungs = _ladders(rules, words, flag_wakes)
 
     words[engine.BANKS] = len(words)
     for trip, release, flag, delay, release_delay in rules.banks:
-        words += [rungs[trip], rungs[release], 0, flag, flag_wakes.get(flag, 0)]
+        words += [rungs[trip], rungs[release], 0, flag, flag_wakes.get(flag, _NO_WAKES)[0]]
         words += [retime(round(delay * 1e6), False), retime(round(release_delay * 1e6), False)]
         words += [0] * 16
 
@@ -49,7 +55,7 @@ def build(rules: Rules, retime: "Retime" = exact) -> "array[int]":
         fine = name == rules.short_timer
         words[engine.FINE] |= fine << place
         words[engine.AT_START] |= at_start << place
-        words += [bit, state_wakes[bit], retime(round(delay * 1e6), fine)]
+        words += [bit] + state_wakes[bit] + [retime(round(delay * 1e6), fine)]
         words += [retime(round(release_delay * 1e6), False), 0] + records[place]
     words.append(0)
 
@@ -63,68 +69,67 @@ def build(rules: Rules, retime: "Retime" = exact) -> "array[int]":
 def levels(table: "array[int]", source: int) -> "list[int]":
     """The values, in millionths, at which one of this input's comparators changes."""
     rung = table[source + INPUTS]
-    while table[rung - RUNG_SIZE]:
+    while table[rung]:
         rung -= RUNG_SIZE
     found = []
-    while table[rung] != _TOP:
-        found.append(table[rung] - ZERO)
+    while table[rung + RUNG_SIZE] != _TOP:
         rung += RUNG_SIZE
+        found.append(table[rung] - ZERO)
     return found
 
 
-def _terms(rules: Rules, words: "list[int]") -> "tuple[list[list[int]], dict[int, int], dict[int, int]]":
+def _terms(rules: Rules, words: "list[int]") -> "tuple[list[list[int]], Wakes, Wakes]":
     """Append the terms. Returns where each latch's lie, and which latches each flag and state wakes."""
     co_off = do_off = 0
     for (outputs, _), when in rules.drives.items():
         co_off |= when if outputs & engine.CO_OFF else 0
         do_off |= when if outputs & engine.DO_OFF else 0
     records = []
-    flag_wakes: dict[int, int] = {}
-    state_wakes: dict[int, int] = {}
+    flag_wakes: Wakes = {}
+    state_wakes: Wakes = {}
     for place, latch in enumerate(rules.latches):
         record = [len(words)]
-        flags, states = 0, rules.bit(latch[0])
-        for condition in (latch[1], latch[2]):
+        for side, condition in enumerate((latch[1], latch[2])):
+            flags, states = 0, rules.bit(latch[0])
             for true, false, active, clear in condition.terms:
                 if clear & ANY_CO_OFF:
                     clear = clear ^ ANY_CO_OFF | co_off
                 if clear & ANY_DO_OFF:
                     clear = clear ^ ANY_DO_OFF | do_off
-                if not active & clear:
-                    words += [true | false, true, active | clear, active]
-                    flags |= true | false
-                    states |= active | clear
+                words += [true | false, true, active | clear, active]
+                flags |= true | false
+                states |= active | clear
             record.append(len(words))
+            for bits, wakes in ((flags, flag_wakes), (states, state_wakes)):
+                while bits:
+                    wakes.setdefault(bits & -bits, [0, 0])[side] |= 1 << place
+                    bits &= bits - 1
         records.append(record)
-        for bits, wakes in ((flags, flag_wakes), (states, state_wakes)):
-            while bits:
-                bit = bits & -bits
-                wakes[bit] = wakes.get(bit, 0) | 1 << place
-                bits ^= bit
     return records, flag_wakes, state_wakes
 
 
-def _ladders(rules: Rules, words: "list[int]", wakes: "dict[int, int]") -> "dict[int, int]":
+def _ladders(rules: Rules, words: "list[int]", wakes: "Wakes") -> "dict[int, int]":
     """Append each input's ladder and stand the input at its foot. Returns each flag's rung."""
-    words += _FLOOR
     words[VINI : VINI + INPUTS] = [ZERO] * INPUTS
-    words[VINI + INPUTS : VINI + 2 * INPUTS] = [len(words)] * INPUTS
+    words[VINI + INPUTS : VINI + 2 * INPUTS] = [len(words)] * INPUTS  # an empty ladder
     words[VINI + 2 * INPUTS : engine.QUEUE] = [1] * (CELL - VINI) + [1 << cell for cell in range(16)]
+    words += _FLOOR
     rungs = {}
     queued = engine.QUEUE
     current = 0
     for (source, level, below), flag in sorted((c, 1 << place) for place, c in enumerate(rules.comparators)):
         if source != current:
             current = source
-            words += _CEILING + _FLOOR
+            words += _CEILING
             count = rules.cells if source == CELL else 1
             words[source + INPUTS : source + INPUTS + count] = [len(words)] * count
+            words += _FLOOR
             if source < engine.TH:
                 words[queued] = source
                 queued += 1
         if source:  # a bank's flag has no input
             rungs[flag] = len(words)
-            words += [level + ZERO, 0, words[engine.ALL_CELLS] if below else 0, flag, wakes.get(flag, 0)]
+            words += [level + ZERO, 0, words[engine.ALL_CELLS] if below else 0, flag] + wakes.get(flag, _NO_WAKES)
             words[engine.FLAGS] |= flag if below else 0
     words += _CEILING
     words[engine.QUEUED] = words[engine.ALWAYS_QUEUED] = queued

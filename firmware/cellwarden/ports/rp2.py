@@ -39,7 +39,7 @@ _CELL_LATCHES = const(20)
 _HOLD = const(34)
 _ELAPSED = const(0)
 _DIGITAL = const(1)
-_SPENT = const(2)
+_OWED = const(2)
 _FAST = const(3)
 _SECOND = const(4)
 _SCANNED = const(5)
@@ -49,7 +49,7 @@ _WARMING = const(8)
 _NEWS = const(10)
 _SHORT = const(22)
 _SHORT_START = const(23)
-_PORT = const(24)
+_PORT = const(27)
 _STALL_GAP = const(57)
 _HISTORY = const(66)
 _HISTORY_AT = const(67)
@@ -63,11 +63,11 @@ _TICK_US = const(250)
 _ADC = const(_PORT + 0)
 _SIO = const(_PORT + 1)
 _TIME = const(_PORT + 2)
-_DEAD_MAN = const(_PORT + 3)
-_WATCHDOG = const(_PORT + 4)
-_TABLE = const(_PORT + 5)
-_LAST = const(_PORT + 6)
-_GATES_OFF = const(_PORT + 7)
+_LAST = const(_PORT + 3)
+_GATES_OFF = const(_PORT + 4)
+_DEAD_MAN = const(_PORT + 5)
+_WATCHDOG = const(_PORT + 6)
+_TABLE = const(_PORT + 7)
 _WORST = const(_PORT + 8)
 _INPUT_LINES = const(_PORT + 9)
 _OUTPUT_LINES = const(_PORT + 10)
@@ -146,7 +146,7 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
         at = s[_HISTORY_AT]
         buffered = (adc[_FCS] >> 16) & 15
         end = at + buffered
-        while at != end:
+        while at ^ end:
             ring[at & (_HISTORY_SIZE - 1)] = adc[_FIFO]
             at += 1
         while not adc[_CS] & _READY:
@@ -183,7 +183,9 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
                 age = 0
             if s[_GATES_OFF] & 2:
                 age = 0
-        t[_AGE] = age if age < _TICK_US else _TICK_US
+            elif age > _TICK_US:
+                age = _TICK_US
+        t[_AGE] = age
         while not adc[_CS] & _READY:
             pass
         s[s[_SCANNED]] = adc[_RESULT]
@@ -194,7 +196,7 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
         changed = int(sense(sensing, table))
         while True:
             off = 3 if s[_WARMING] else t[_OUTPUTS] & 3
-            if off != s[_GATES_OFF]:
+            if off ^ s[_GATES_OFF]:
                 ptr32(s[_DO_PAD])[0] = s[_DO_PAD + 1 + (off >> 1)]
                 ptr32(s[_CO_PAD])[0] = s[_CO_PAD + 1 + (off & 1)]
                 s[_GATES_OFF] = off
@@ -202,9 +204,10 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
             if not shorted:
                 break
             wait = t[_WAIT]
-            if s[_WARMING] or not t[_RUNNING] & t[_FINE] or s[_SPENT] + wait >= _TICK_US:
+            deadline = wait - s[_OWED]
+            if s[_WARMING] or not t[_RUNNING] & t[_FINE] or deadline >= _TICK_US:
                 break
-            while ptr32(s[_TIME])[0] - began < s[_SPENT] + wait and adc[_RESULT] >= s[_SHORT]:
+            while ptr32(s[_TIME])[0] - began < deadline and adc[_RESULT] >= s[_SHORT]:
                 pass
             if adc[_RESULT] < s[_SHORT]:
                 break
@@ -213,7 +216,7 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
                 pass
             if adc[_RESULT] < s[_SHORT]:
                 break
-            s[_SPENT] = s[_SPENT] + wait
+            s[_OWED] = 0 - deadline
             if int(step(table, wait)):
                 changed |= _CHANGED
                 s[_NEWS] = s[_NEWS] if s[_NEWS] else _CHANGED
@@ -222,7 +225,7 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
         at = (sio[_GPIO_OUT] ^ s[_LEVELS] ^ s[_INVERTED_LINES]) & s[_OUTPUT_LINES]
         if at:
             sio[_GPIO_XOR] = at
-        if s[_BYPASS] != s[_SHIFTED]:
+        if s[_BYPASS] ^ s[_SHIFTED]:
             bypass = s[_BYPASS]
             s[_SHIFTED] = bypass
             at = s[_SHIFT_TOP]
