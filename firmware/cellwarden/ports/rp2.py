@@ -183,7 +183,7 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
                 age = 0
             if s[_GATES_OFF] & 2:
                 age = 0
-            elif age > _TICK_US:
+            elif age > 3 * SAMPLE_US:  # so nearly due that a second step would only make it late
                 age = _TICK_US
         t[_AGE] = age
         while not adc[_CS] & _READY:

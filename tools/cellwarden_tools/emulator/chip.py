@@ -18,7 +18,7 @@ from cellwarden_tools.errors import UserError
 
 _FLASH_START = 0x10000000
 _BLOCK = 4096
-_SCRATCH_0 = 0x0C
+_LOAD, _SCRATCH_0 = 0x04, 0x0C
 # While the CPU sleeps, the emulator moves PIO one step per alarm. This alarm keeps PIO on time.
 _PIO_PACE_NS = 12_500
 
@@ -41,7 +41,8 @@ class Chip:
         self.on_reset: Callable[[], None] = lambda: None
         self.watchdog_resets = 0
         self.on_scratch: Callable[[], None] = lambda: None
-        self._write_watchdog, self.mcu.watchdog.write_uint32 = self.mcu.watchdog.write_uint32, self._watch_scratch
+        self.on_feed: Callable[[], None] = lambda: None  # the end of a completed tick
+        self._write_watchdog, self.mcu.watchdog.write_uint32 = self.mcu.watchdog.write_uint32, self._watch_watchdog
         self._stop_alarm = self.clock.create_alarm(self.stop)
         self._pace_alarm = self.clock.create_alarm(self._pace)
         self._pace()
@@ -108,10 +109,12 @@ class Chip:
         del received[: len(before) + len(marker)]
         return before
 
-    def _watch_scratch(self, offset: int, value: int) -> None:
+    def _watch_watchdog(self, offset: int, value: int) -> None:
         self._write_watchdog(offset, value)
         if offset == _SCRATCH_0:
             self.on_scratch()
+        elif offset == _LOAD:
+            self.on_feed()
 
     def _pace(self) -> None:
         self._pace_alarm.schedule(_PIO_PACE_NS)

@@ -248,8 +248,8 @@ class Chooser:
                 dropped = pair[0] if chosen == [pair[1]] else pair[1]
                 self.warnings.append(f'ignored "{self.columns.pop(dropped).name}": the file has both {pair[0]} and {pair[1]}')
                 self._given = self._given | {dropped: "none"}
-        unknown = [self._name(place) for place in self._unused() if self._meanings[place].role not in self._given]
-        if self.pin_trace and unknown:
+        unused = self._unused() if self.pin_trace else []
+        if unknown := [self._name(place) for place in unused if self._meanings.get(place, ("",))[0] not in self._given]:
             self.warnings.append(f"ignored columns that a pin trace does not have: {', '.join(unknown)}")
 
 

@@ -61,7 +61,7 @@ def role_count(row: list[str]) -> int:
 def find(lines: list[str], options: Options) -> Layout:
     lines = lines[:_SAMPLE_LINES]
     probe = lines[:100] + lines[100 :: max(len(lines) // 100, 1)]
-    separator = options.separator or max(_SEPARATORS, key=lambda mark: sum(_numeric(fields(x, mark)) for x in probe))
+    separator = options.separator or _separator(probe)
     rows = [[field.strip() for field in fields(line, separator)] for line in lines]
     is_data = [_numeric(row) > 0 for row in rows]
     if not any(is_data):
@@ -113,6 +113,11 @@ def find(lines: list[str], options: Options) -> Layout:
         )
     layout.decimal = _decimal(layout.sample, options)
     return layout
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that gives the most values. Spaces also split what a tab or "; " does, so they count less."""
+    return max(_SEPARATORS, key=lambda mark: sum(_numeric(fields(x, mark)) for x in lines) * (0.7 if mark == " " else 1))
 
 
 def _numeric(row: list[str]) -> float:

@@ -92,7 +92,7 @@ def meaning(header: str, unit: str) -> Meaning:
     numbers = [int(word) for word in spaced if word.isdecimal() and len(word) < 4]
     words = {_SYNONYMS.get(word, word) for word in spaced if word not in _FILLERS and not word.isdecimal()}
     quantity = UNITS.get(unit_key(unit), ("", 0))[0]
-    if not unit and len(words) == 1 and unit_key(name) in UNITS and len(name) > 1:
+    if not unit and len(words) == 1 and unit_key(name) in UNITS and len(name) > 1 and name != "Ns":
         quantity = UNITS[unit_key(name)][0]  # a column called "mV" or "Hours"
         words = words if quantity in "CFK" else {{"V": "voltage", "A": "current", "s": "time"}[quantity]}
     if _NOT_A_READING.search(" ".join(spaced)):

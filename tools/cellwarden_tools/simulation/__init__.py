@@ -1,0 +1,1 @@
+"""The real logic in closed loop with a pack that answers back."""

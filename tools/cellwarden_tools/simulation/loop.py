@@ -1,0 +1,206 @@
+"""Step a protector and a pack together."""
+
+from array import array
+from collections import Counter
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any
+
+from cellwarden import engine, thermistor
+from cellwarden.board import Board
+from cellwarden.settings import Settings
+from cellwarden_tools import runtimes
+from cellwarden_tools.protector import Protector, Quantity, microseconds
+from cellwarden_tools.simulation.pack import Cells, Pack, quantity
+from cellwarden_tools.simulation.stage import CAPACITOR_ESR, SHORT_OHMS, Outside, Solution, Stage
+
+_VOLTS_PER_STEP = 0.001  # at the default step of one second
+_STEP_GROWTH = 0.08  # with a capacitor, a step is this share of the time since the last event
+_MOST_ENTRIES = 100_000
+_CYCLING = 3  # trips of one kind with nothing changed outside
+_PINS = ("ctl", "ctlc", "ctld", "psi")
+
+
+class Simulation:
+    """A protector on a pack. Give a part's name or `Settings` to start one on it, or a `Protector`.
+
+    `step` is the longest time step; the steps shrink by themselves where voltages move quickly.
+    """
+
+    def __init__(
+        self,
+        protector: Protector | Settings | str,
+        pack: Pack | None = None,
+        *,
+        on: str = "cpython",
+        board: Board | None = None,
+        step: Quantity = 1.0,
+    ) -> None:
+        pack = pack or Pack()
+        given = Settings(protector) if isinstance(protector, str) else protector
+        self.settings = settings = given.settings if isinstance(given, Protector) else given
+        self.cells = Cells(pack, settings.cells)
+        shunt = quantity("shunt", pack.shunt, "Ohm", 1e-5, 10)
+        self._stage = Stage(settings, shunt, quantity("fets", pack.fets, "Ohm", 1e-5, 10))
+        self._step = quantity("step", step, "s", 1e-4, 60)
+        if not isinstance(pack.pause_balancing, bool):
+            raise ValueError("pause_balancing: give true or false")
+        self._pauses = pack.pause_balancing
+        self._load, self._charger = Outside(), Outside().charger
+        self._farads = self._capacitor_volts = 0.0
+        self._lag = float("inf")  # the capacitor as a resistance, over the coming step
+        self._answered = (0, 0)  # the outputs and bypasses that the pack last saw
+        self._fuse_blown = False
+        self._since_event = self._entries_at_change = 0
+        self._cycling: dict[str, None] = {}
+        self._solution = Solution(0.0, 0.0, 0.0)
+        self.delivered = 0.0  # coulombs out of the pack's terminals
+        self.cells_start = self.cells.resting_volts()
+        names = [f"cell{cell + 1}" for cell in range(settings.cells)]
+        self.samples = {name: array("d") for name in ("time", *names, "current", "vini", "vm")}
+
+        inputs = self._inputs() | self._thermistor(pack.temp_c)
+        if isinstance(given, Protector):
+            self.protector = given
+            given.apply(inputs, None)
+        else:
+            self.protector = Protector.from_inputs(settings, runtimes.start(on, settings, board), inputs, None)
+        if rig := getattr(self.protector.runtime, "rig", None):
+            rig.on_sample = lambda name: self._sample_on_board(rig, name)
+
+    def __enter__(self) -> "Simulation":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.protector.close()
+
+    @property
+    def current(self) -> float:
+        """Amperes, positive on charge."""
+        return 0.0 - self._solution.current
+
+    @property
+    def warnings(self) -> list[str]:
+        self._note_cycling()
+        reasons = {"overdischarge": "the cell rebounds past VDU once the load is cut, and no power-down holds DO off"}
+        return [f"{name} trips again and again: {reasons.get(name, 'it releases with its cause still there')}" for name in self._cycling]
+
+    def set(self, **changes: Any) -> None:
+        """Change the world now: `load` ("2A", "10Ohm", "short" or "none"), `capacitor` (connected
+        empty), `charger` ({"volts": 4.2, "amps": 1} or "none"), `temp_c`, `volts`, or a control pin.
+        """
+        self._note_cycling()
+        for name, value in changes.items():
+            absent = value in (None, "none")
+            if name == "load":
+                self._load = Outside() if absent else _load(value)
+            elif name == "capacitor":
+                self._farads = 0.0 if absent else quantity(name, value, "F", 1e-9, 1e3)
+                self._capacitor_volts = 0.0
+            elif name == "charger":
+                self._charger = None if absent else _charger(value)
+            elif name == "volts":
+                self.cells.rest_at(value)
+            elif name == "temp_c":
+                self.protector.apply(self._thermistor(value), None)
+            elif name in _PINS:
+                self.protector.set(**{name: value})
+            else:
+                raise ValueError(f"{name}: give load, capacitor, charger, temp_c, volts or {', '.join(_PINS)}")
+        self._since_event = 0
+        self._entries_at_change = len(self.protector.timeline)
+        self._respond()
+
+    def advance(self, duration: Quantity) -> None:
+        self.advance_to(self.protector.runtime.now + microseconds(duration))
+
+    def advance_to(self, end: int, progress: Callable[[int], None] = lambda now: None) -> None:
+        """Run until `end` microseconds after the start."""
+        protector, runtime = self.protector, self.protector.runtime
+        planned = self._respond()
+        while runtime.now < end:
+            began = runtime.now
+            protector.step(min(planned, end - began))
+            self._flow((runtime.now - began) / 1e6)
+            self._since_event += runtime.now - began
+            planned = self._respond()
+            progress(runtime.now)
+            if len(protector.timeline) > _MOST_ENTRIES:
+                raise ValueError(f"the protector changed state {_MOST_ENTRIES} times by {protector.time} s: shorten the run")
+
+    def _respond(self) -> int:
+        """Let the pack answer the FETs, and the protector the pack. Returns the next step's length."""
+        runtime = self.protector.runtime
+        for _ in range(8):
+            _, outputs, self.cells.bypassed = result = runtime.result
+            if (outputs, self.cells.bypassed) != self._answered:
+                self._answered = (outputs, self.cells.bypassed)
+                self._since_event = 0
+            self._fuse_blown |= bool(outputs & engine.FUSE)
+            longest = self._step * 1e6
+            if self._farads:
+                longest = min(longest, 1 + self._since_event * _STEP_GROWTH * min(self._step, 1))
+            self._lag = CAPACITOR_ESR + longest / 1e6 / self._farads if self._farads else float("inf")
+            outside = Outside(
+                self._load.conductance + 1 / self._lag, self._load.amperes, self._capacitor_volts / self._lag, self._charger
+            )
+            blown = engine.CO_OFF | engine.DO_OFF if self._fuse_blown else 0
+            self._solution = self._stage.solve(*self.cells.source(), outputs | blown, outside)
+            inputs = self._inputs()
+            self.protector.apply(inputs, None)
+            if runtime.result == result:
+                break
+        self._log(inputs)
+        drift = self.cells.fastest_drift(self._solution.current)
+        return max(round(min(longest, _VOLTS_PER_STEP * self._step / (drift or 1e-9) * 1e6)), 1)
+
+    def _flow(self, seconds: float) -> None:
+        self.cells.flow(self._solution.current, seconds)
+        self.delivered += self._solution.current * seconds
+        if self._farads:
+            self._capacitor_volts += (self._solution.load_volts - self._capacitor_volts) / self._lag * seconds / self._farads
+
+    def _inputs(self) -> dict[str, int]:
+        current, bypassed = self._solution.current, 0 if self._pauses else self.cells.bypassed
+        inputs = {
+            f"cell{cell + 1}": round(max(min(self.cells.measured(cell, current, bypassed), 10), -10) * 1e6)
+            for cell in range(self.cells.count)
+        }
+        return inputs | {"vini": round(current * self._stage.shunt * 1e6), "vm": round(self._solution.vm * 1e6)}
+
+    def _sample_on_board(self, rig: Any, channel: str) -> None:
+        """The firmware does its own pausing, so a cell reads as the bypass pins stand at that moment."""
+        if channel.startswith("cell"):
+            rig.set({channel: self.cells.measured(int(channel[4:]) - 1, self._solution.current, rig.bypassed)})
+
+    def _thermistor(self, celsius: Any) -> dict[str, int]:
+        ratio = thermistor.ratio(quantity("temp_c", celsius, "C", -80, 250), self.settings.values)
+        return {"th": round(ratio * 1e6)} if "th" in self.settings.family.INPUTS else {}
+
+    def _log(self, inputs: Mapping[str, int]) -> None:
+        self.samples["time"].append(self.protector.time)
+        self.samples["current"].append(self.current)
+        for name, value in inputs.items():
+            self.samples[name].append(value / 1e6)
+
+    def _note_cycling(self) -> None:
+        entries = self.protector.timeline[max(self._entries_at_change - 1, 0) :]
+        trips = Counter(name for a, b in pairwise(entries) for name in b.status if name not in a.status)
+        balancing = "vbu" in self.settings.values  # there, stopping and restarting the charge is the method
+        self._cycling |= {name: None for name, count in trips.items() if count >= _CYCLING and not (balancing and name == "overcharge")}
+
+
+def _load(value: Any) -> Outside:
+    if value == "short":
+        return Outside(1 / SHORT_OHMS)
+    if isinstance(value, str) and value.strip()[-1:] in ("A", "a"):
+        return Outside(amperes=quantity("load", value, "A", 0, 1e4))
+    if isinstance(value, str) and value.strip()[-1:].isalpha():
+        return Outside(1 / quantity("load", value, "Ohm", 1e-4, 1e9))
+    raise ValueError(f'load: give a unit, as in "2A" or "10Ohm", or "short" or "none"; not {value!r}')
+
+
+def _charger(value: Any) -> tuple[float, float]:
+    if not isinstance(value, Mapping) or set(value) != {"volts", "amps"}:
+        raise ValueError('charger: give its volts and amps, as in { volts = 4.2, amps = 1 }, or "none"')
+    return quantity("charger.volts", value["volts"], "V", 0.1, 90), quantity("charger.amps", value["amps"], "A", 1e-6, 1e3)

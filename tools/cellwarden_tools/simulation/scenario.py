@@ -1,0 +1,172 @@
+"""Read a scenario file, run it, and check what it expects. `docs/simulate.md` gives the format."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from cellwarden.board import Board
+from cellwarden.rules import STATUSES
+from cellwarden.settings import Settings
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.protector import microseconds
+from cellwarden_tools.simulation import curve
+from cellwarden_tools.simulation.loop import Simulation
+from cellwarden_tools.simulation.pack import Pack, quantity
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+FORMAT = 1
+FOLDER = Path(__file__).with_name("scenarios")
+_KEYS = ("format", "summary", "part", "cells", "duration", "time_step", "set", "pack", "step", "expect")
+_LONGEST = 366 * 86400 * 10**6
+
+
+def built_in() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.toml"))
+
+
+class Scenario:
+    """A built-in scenario by its name, or a file by its path. Raises UserError, naming the key or line."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        path = FOLDER / f"{name}.toml" if name in built_in() else Path(name)
+        if not path.is_file():
+            raise UserError(f"there is no scenario {name!r}: give a TOML file, or a name from `cellwarden simulate --list`")
+        with self._blame(""):
+            data = path.read_bytes()
+            text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+            self._data = _table(tomllib.loads(text), _KEYS)
+            if self._data.get("format", FORMAT) != FORMAT:
+                raise ValueError(f"format: this release reads scenario format {FORMAT}")
+        self.summary = str(self._data.get("summary", ""))
+        with self._blame("[pack] "):
+            self._pack = Pack(**_table(self._data.get("pack", {}), [field.name for field in fields(Pack)]))
+            with _prefixed("curve: "):
+                self._pack.curve = curve.load(self._pack.curve, path.parent)
+        self._steps = self._read_steps()
+        with self._blame("[expect] "):
+            self._expect = _table(self._data.get("expect", {}), ("statuses", "never", "spread_below"))
+            for names in [self._expect.get("never", []), *_list("statuses", self._expect.get("statuses", []))]:
+                _statuses(names)
+            quantity("spread_below", self._expect.get("spread_below", 0), "V", 0, 5)
+        with self._blame("duration: "):
+            last = self._steps[-1][0] if self._steps else 0
+            self.end = microseconds(self._data["duration"]) if "duration" in self._data else last
+            if not max(last, 1) <= self.end <= _LONGEST:
+                raise ValueError("give one above 0, up to a year, that reaches the last step")
+
+    def settings(self, part: str | None = None, cells: int | None = None, overrides: Mapping[str, Any] = {}) -> Settings:
+        """The scenario's part, unless another is given. Its overrides go with its own part only."""
+        with self._blame(""):
+            if not (part or "part" in self._data):
+                raise ValueError("part: name one in the file, or with --part")
+            own = {} if part else _table(self._data.get("set", {}), None)
+            return Settings(part or self._data["part"], self._data.get("cells") if cells is None else cells, {**own, **overrides})
+
+    def run(
+        self,
+        settings: Settings | None = None,
+        on: str = "cpython",
+        board: Board | None = None,
+        progress: Callable[[float], None] = lambda share: None,
+        step_scale: float = 1.0,
+    ) -> tuple[Simulation, list[str]]:
+        """The finished simulation, and a line for each expectation that failed."""
+        settings = settings or self.settings()
+        with self._blame(""):
+            step = quantity("time_step", self._data.get("time_step", 1.0), "s", 1e-3, 60) * step_scale
+        # A rehearsal in which no time passes finds every mistake before the run.
+        with self._blame("[pack] "):
+            rehearsal = Simulation(settings, self._pack)
+        for number, (_, changes, _) in enumerate(self._steps, 1):
+            with self._blame(f"step {number}: "):
+                rehearsal.set(**changes)
+
+        failures = []
+        with Simulation(settings, self._pack, on=on, board=board, step=step) as simulation:
+            for number, (at, changes, expected) in enumerate([*self._steps, (self.end, {}, {})], 1):
+                simulation.advance_to(at, lambda now: progress(now / self.end))
+                for key, wanted in expected.items():
+                    found = getattr(simulation.protector, key)
+                    if found != wanted and not (isinstance(found, list) and sorted(found) == sorted(wanted)):
+                        failures.append(f"step {number}, at {at / 1e6:g} s: expected {key} {wanted}, found {found}")
+                if changes:
+                    simulation.set(**changes)
+        return simulation, failures + self._final_failures(simulation)
+
+    def _final_failures(self, simulation: Simulation) -> list[str]:
+        failures = []
+        seen = [sorted(names) for names in simulation.protector.timeline.statuses()]
+        if "statuses" in self._expect and seen != [sorted(names) for names in self._expect["statuses"]]:
+            failures.append(f"expected the statuses {self._expect['statuses']}, found {seen[:20]}")
+        failures += [f"expected no {name}" for name in self._expect.get("never", []) if any(name in names for names in seen)]
+        volts = simulation.cells.resting_volts()
+        if max(volts) - min(volts) >= quantity("", self._expect.get("spread_below", 5), "V", 0, 5):
+            failures.append(f"expected the cells within {self._expect['spread_below']}, found {volts}")
+        return failures
+
+    def _read_steps(self) -> list[tuple[int, dict[str, Any], dict[str, Any]]]:
+        steps: list[tuple[int, dict[str, Any], dict[str, Any]]] = []
+        with self._blame(""):
+            tables = _list("step", self._data.get("step", []))
+        for number, table in enumerate(tables, 1):
+            with self._blame(f"step {number}: "):
+                changes = dict(_table(table, None))
+                with _prefixed("at: "):
+                    if "at" not in changes:
+                        raise ValueError("every step needs its time")
+                    at = microseconds(changes.pop("at"))
+                    if steps and at < steps[-1][0]:
+                        raise ValueError("it is earlier than the step before")
+                with _prefixed("expect: "):
+                    expected = _table(changes.pop("expect", {}), ("status", "co", "do", "balance"))
+                    _statuses(expected.get("status", []))
+                    if not all(type(cell) is int for cell in _list("balance", expected.get("balance", []))):
+                        raise ValueError("balance: give cell numbers")
+                    if not all(isinstance(expected.get(gate, True), bool) for gate in ("co", "do")):
+                        raise ValueError("co and do are true or false")
+                steps.append((at, changes, expected))
+        return steps
+
+    @contextmanager
+    def _blame(self, place: str) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, OSError, RecursionError) as error:
+            raise UserError(f"{self.name}: {place}{error}") from None
+
+
+@contextmanager
+def _prefixed(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{key}{error}") from None
+
+
+def _table(value: Any, keys: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError(f"expected a table of keys, not {value!r}")
+    for key in value:
+        if keys is not None and key not in keys:
+            raise ValueError(f"{key}: no such key; there are {', '.join(keys)}")
+    return value
+
+
+def _list(key: str, value: Any) -> list[Any]:
+    if not isinstance(value, list):
+        raise ValueError(f"{key}: expected a list, not {value!r}")
+    return value
+
+
+def _statuses(names: Any) -> None:
+    for name in _list("statuses", names):
+        if name not in STATUSES:
+            raise ValueError(f"{name!r} is no status; there are {', '.join(STATUSES)}")

@@ -1,0 +1,74 @@
+"""The power stage and what is plugged into it: find the current and VM for given FETs."""
+
+from dataclasses import dataclass, replace
+
+from cellwarden import engine
+from cellwarden.settings import Settings
+
+BODY_DIODE = 0.6
+SHORT_OHMS = 0.005
+CAPACITOR_ESR = 0.02
+_LEAK_OHMS = 20e6  # VM is never quite free
+# The resistors that pull VM towards VDD and towards VSS. The S-8253's are mirrored, as its stage is.
+_PULLS = {"S-82A1A": (1e6, 10e3), "S-8253C/D": (900e3, 95e3), "S-8245B/D": (2.7e6, 15e3)}
+
+
+@dataclass(frozen=True)
+class Outside:
+    """Everything across the pack's terminals."""
+
+    conductance: float = 0.0
+    amperes: float = 0.0  # a constant-current load
+    injected: float = 0.0  # a charged capacitor, as a current source beside its share of `conductance`
+    charger: tuple[float, float] | None = None  # volts, amperes
+
+    def volts(self, source: float, ohms: float, pull: float = 0.0) -> float:
+        """The terminals' voltage when fed from `source` through `ohms`."""
+        conductance = 1 / ohms + self.conductance + pull
+        volts = (source / ohms + self.injected - self.amperes) / conductance
+        if self.charger and volts < self.charger[0]:
+            volts = min(volts + self.charger[1] / conductance, self.charger[0])
+        return max(volts, 0.0)
+
+
+@dataclass(frozen=True)
+class Solution:
+    current: float  # out of the cells
+    vm: float
+    load_volts: float
+
+
+class Stage:
+    """The low-side stage. The S-8253's high-side one is its mirror image, with VMP = VDD - VM."""
+
+    def __init__(self, settings: Settings, shunt: float, fets: float) -> None:
+        self.shunt = 0.0 if settings.family.SENSE == "vm" else shunt
+        self._ohms = self.shunt + fets
+        self._pulls = _PULLS.get(settings.family.NAME, (1e6, 10e3))
+        self._separate_terminals = settings.part.startswith("S-8245D")
+
+    def solve(self, source: float, ohms: float, outputs: int, outside: Outside) -> Solution:
+        co, do = not outputs & engine.CO_OFF, not outputs & engine.DO_OFF
+        if not self._separate_terminals or (co and do):
+            return self._one_path(source, ohms, co, do, outputs, outside)
+        # Each terminal has only its own FET, so no body diode is in the way.
+        load = self._one_path(source, ohms, do, do, outputs, replace(outside, charger=None))
+        if not outside.charger:
+            return load
+        charger = self._one_path(source - ohms * load.current, ohms, co, co, 0, Outside(charger=outside.charger))
+        return Solution(load.current + charger.current, min(load.vm, charger.vm), load.load_volts)
+
+    def _one_path(self, source: float, ohms: float, co: bool, do: bool, outputs: int, outside: Outside) -> Solution:
+        pull = 1 / self._pulls[0] if outputs & engine.PULL_VDD else 0.0
+        for allowed, way, diode in ((do, 1, not co), (co, -1, not do)):
+            if allowed:
+                drop = way * BODY_DIODE * diode
+                volts = outside.volts(source - drop, ohms + self._ohms, pull)
+                current = (source - drop - volts) / (ohms + self._ohms)
+                if current * way > 1e-9:
+                    return Solution(current, drop + current * self._ohms, volts)
+        if co and do:
+            return Solution(0.0, 0.0, source)
+        down = self._pulls[1] if outputs & engine.PULL_VSS else 1e3 * _LEAK_OHMS if pull else _LEAK_OHMS
+        volts = outside.volts(source, down, pull)
+        return Solution(0.0, source - volts, volts)
