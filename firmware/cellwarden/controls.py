@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cellwarden.plan import Plan
 
 _MEASUREMENTS = 64
+first_points: "dict[str, list[float]]" = {}  # kept here between two scripted calls of `calibrate`
 
 
 def _await_start() -> None:
@@ -33,7 +34,9 @@ def configure(part: "str | None", cells: "int | None", changes: "dict[str, Any]"
     if not (part or old):
         raise ValueError("part: name one, since " + supervisor.problem)
     wanted: dict[str, Any] = {"board": supervisor.board.name, "part": part, "cells": None, "overrides": {}}
-    wanted["calibration"] = changes.pop("calibration", old["calibration"] if old.get("board") == wanted["board"] else {})
+    wanted["calibration"] = changes.pop(
+        "calibration", old["calibration"] if old.get("board") == wanted["board"] else {}
+    )
     if not part:
         wanted.update(part=old["part"], cells=old.get("cells"), overrides=dict(old["overrides"]))
     if cells is not None:

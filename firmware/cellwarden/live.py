@@ -17,7 +17,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_GUARDED = (engine.STATE, engine.CELL_LATCHES, engine.CELL_LATCHES + 1, engine.BAD_SENSOR, engine.BAD_THERMISTOR)
+_GUARDED = (
+    engine.STATE,
+    engine.CELL_LATCHES,
+    engine.CELL_LATCHES + 1,
+    engine.BAD_SENSOR,
+    engine.BAD_THERMISTOR,
+)
 _plan: "Plan | None" = None
 
 
@@ -91,7 +97,9 @@ def _swap_rules(new: Plan) -> None:
         _refuse_to_lose_a_trip(new, False)
         fresh = new.table[: new.size]
         fresh[engine.VINI : len(before)] = before[engine.VINI :]
-        engine.restore(fresh, before[engine.STATE], before[engine.CELL_LATCHES], before[engine.CELL_LATCHES + 1])
+        engine.restore(
+            fresh, before[engine.STATE], before[engine.CELL_LATCHES], before[engine.CELL_LATCHES + 1]
+        )
         engine.restart(fresh)
         engine.step(fresh, 0)
         lock = machine.disable_irq()

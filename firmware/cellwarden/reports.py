@@ -141,7 +141,9 @@ def _sensor_fault(plan: "Plan", bad: int, taps: int, raw: int) -> str:
         low, high = plan.scan.board.rails
         return "cell %s %s" % (cells, "reads an impossible voltage" if low <= raw <= high else "is at a rail")
     if bad:
-        return "the thermistor is " + ("shorted" if supervisor.words[plan.scan.slots["th"]] > 1024 else "open")
+        return "the thermistor is " + (
+            "shorted" if supervisor.words[plan.scan.slots["th"]] > 1024 else "open"
+        )
     return "the readings are good again"
 
 

@@ -17,7 +17,12 @@ _CHECK_TOLERANCE = 0.06
 _WARM_UP_TICKS = 24  # for VM to settle, on top of three scans
 _TARGETS = {"vini": engine.VINI, "vm": engine.VM, "th": engine.TH, "ctl": engine.CTL}
 _BAD_BITS = {"check_low": 1 << 16, "check_high": 1 << 17, "th": sensing.BAD_TH}
-_PINS = (("ctlc", engine.CTLC), ("ctld", engine.CTLD), ("psi", engine.PSI), ("short_latch", engine.SHORT_LATCH))
+_PINS = (
+    ("ctlc", engine.CTLC),
+    ("ctld", engine.CTLD),
+    ("psi", engine.PSI),
+    ("short_latch", engine.SHORT_LATCH),
+)
 _LINES = (
     ("pull_vdd", engine.PULL_VDD),
     ("pull_vss", engine.PULL_VSS),
@@ -85,7 +90,9 @@ class Scan:
         s[sensing.KEPT_HISTORY] = len(s) + sensing.HISTORY_SIZE
         s[sensing.EVENTS] = len(s) + 2 * sensing.HISTORY_SIZE
         s[sensing.EVENT_SIZE] = size = sensing.EVENT_HEAD + settings.cells
-        self.words = array("i", s) + array("i", bytes(4 * (2 * sensing.HISTORY_SIZE + sensing.EVENT_COUNT * size)))
+        self.words = array("i", s) + array(
+            "i", bytes(4 * (2 * sensing.HISTORY_SIZE + sensing.EVENT_COUNT * size))
+        )
 
     def volts(self, name: str, counts: float) -> float:
         at_zero, per_count = self._scale(name)
@@ -105,7 +112,10 @@ class Scan:
         low, high = self.board.rails
         if name.startswith("check"):
             volts = self.board.channels[name]["volts"]
-            return [self._counts(name, volts - _CHECK_TOLERANCE), self._counts(name, volts + _CHECK_TOLERANCE)]
+            return [
+                self._counts(name, volts - _CHECK_TOLERANCE),
+                self._counts(name, volts + _CHECK_TOLERANCE),
+            ]
         if name == "th" or name.startswith("cell"):
             bounds = THERMISTOR_BOUNDS if name == "th" else CELL_BOUNDS
             return [max(low, self._counts(name, bounds[0])), min(high, self._counts(name, bounds[1]))]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import cellwarden_boards
+
 from cellwarden.board import Board
 from cellwarden.board_check import check
 from cellwarden.fit import rules_for

@@ -44,8 +44,9 @@ def tree(board: Board, settings: Settings, calibration: dict[str, Any] | None = 
     files = {}
     for source in sources():
         if source.parent.name != "ports" or source.stem in ("__init__", port):
-            name = source.relative_to(PACKAGE).with_suffix(".mpy").as_posix()
-            files[f"lib/cellwarden/{name}"] = _compile(source, _ARCHITECTURES[board.port])
+            name = source.relative_to(PACKAGE.parent).as_posix()
+            text = source.read_text(encoding="utf-8")
+            files[f"lib/{name[:-3]}.mpy"] = compile_text(text, name, _ARCHITECTURES[board.port])
     files["board.json"] = json.dumps(board.description).encode()
     files["settings.json"] = store.encode(stored)
     sources_read = files["board.json"] + files["settings.json"]
@@ -70,13 +71,14 @@ def write(files: dict[str, bytes], folder: Path) -> None:
 
 
 @cache
-def _compile(source: Path, architecture: str) -> bytes:
+def compile_text(source: str, name: str, architecture: str) -> bytes:
+    """Cross-compile a module. `name` is what a traceback calls it."""
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "out.mpy"
-        name = source.relative_to(PACKAGE.parent).as_posix()
-        arguments = [f"-march={architecture}", "-s", name, "-o", str(output), str(source)]
+        text, output = Path(folder) / "in.py", Path(folder) / "out.mpy"
+        text.write_text(source, encoding="utf-8")
+        arguments = [f"-march={architecture}", "-s", name, "-o", str(output), str(text)]
         process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         message = process.communicate()[0].decode(errors="replace")
         if process.returncode:

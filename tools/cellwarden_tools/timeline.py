@@ -18,7 +18,13 @@ class Entry:
     balance: tuple[int, ...]
 
     def as_json(self) -> dict[str, Any]:
-        return {"t": self.t, "status": list(self.status), "co": self.co, "do": self.do, "balance": list(self.balance)}
+        return {
+            "t": self.t,
+            "status": list(self.status),
+            "co": self.co,
+            "do": self.do,
+            "balance": list(self.balance),
+        }
 
 
 class Timeline(list[Entry]):

@@ -26,7 +26,9 @@ class Feed:
     def __init__(self, recording: Recording, settings: Settings, shunt: float | None) -> None:
         self.recording, self.settings, self.shunt = recording, settings, shunt
         if len(recording.cells) not in (1, settings.cells):
-            raise UserError(f"--cells is {settings.cells}, but the file has {len(recording.cells)}: leave it out")
+            raise UserError(
+                f"--cells is {settings.cells}, but the file has {len(recording.cells)}: leave it out"
+            )
         roles = recording.roles
         self.gives_vm = "vm" in roles or "vmp" in roles
         summary = recording.summary()
@@ -68,7 +70,9 @@ class Feed:
         """VM in each row, if the protector's outputs were these."""
         if self.gives_vm:
             return rows["vm"]
-        terms = np.array([terminal.vm_terms(way, outputs) for way in (terminal.DISCHARGE, terminal.REST, terminal.CHARGE)])
+        terms = np.array(
+            [terminal.vm_terms(way, outputs) for way in (terminal.DISCHARGE, terminal.REST, terminal.CHARGE)]
+        )
         share, sensed, offset = terms[rows["direction"] + 1].T
         vm: Integers = share * self.vdd(rows) + sensed * rows["vini"] + offset
         return vm
@@ -91,6 +95,8 @@ class Feed:
         rows |= {f"cell{cell + 1}": cells[cell % len(cells)] for cell in range(self.settings.cells)}
         flow = chunk.get("current", -chunk.get("vini", np.zeros(len(time))))
         rows["vini"] = millionths("vini", chunk.get("vini", -flow * (self.shunt or 0)), PIN_LIMIT)
+        if "current" in chunk:
+            rows["current"] = millionths("the current", flow, 1e6)
         if "vm" in chunk:
             rows["vm"] = millionths("vm", chunk["vm"], PIN_LIMIT)
         elif "vmp" in chunk:
@@ -100,7 +106,11 @@ class Feed:
         if "th" in inputs and ("temp" in chunk or "th_ratio" in chunk):
             ratio = chunk["th_ratio"] if "th_ratio" in chunk else ratios(chunk["temp"], self.settings.values)
             rows["th"] = millionths("th_ratio", ratio, 1.0)
-        return rows | {pin: millionths(pin, chunk[pin], 1.0) for pin in ("ctl", "ctlc", "ctld", "psi") if pin in chunk and pin in inputs}
+        return rows | {
+            pin: millionths(pin, chunk[pin], 1.0)
+            for pin in ("ctl", "ctlc", "ctld", "psi")
+            if pin in chunk and pin in inputs
+        }
 
 
 def ratios(celsius: Floats, values: dict[str, Any]) -> Floats:

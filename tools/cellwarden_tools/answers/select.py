@@ -11,12 +11,13 @@ from math import inf
 
 import numpy as np
 
-from cellwarden import parts
+from cellwarden import parts, units
 from cellwarden.settings import Settings
 from cellwarden_tools import terminal
 from cellwarden_tools.answers.feed import Feed, ratios
 from cellwarden_tools.answers.margins import LIMITS, MILD, cell_extremes, charging
 from cellwarden_tools.answers.sustained import Question, Sustained
+from cellwarden_tools.errors import UserError
 from cellwarden_tools.protector import Protector
 from cellwarden_tools.recordings.recording import Recording
 from cellwarden_tools.tolerances import limits
@@ -79,9 +80,14 @@ def fitting(cells: int) -> list[str]:
 
 
 def select(
-    recording: Recording, cells: int, shunt: float | None, progress: Callable[[float], None] = lambda share: None
+    recording: Recording,
+    cells: int,
+    shunt: float | None,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> list[Choice]:
     """Every part that takes this many cells, best first."""
+    if not 1 <= cells <= 16:
+        raise UserError("--cells: give 1 to 16")
     corners = {name: (corner(name, cells, True), corner(name, cells, False)) for name in fitting(cells)}
     feed = Feed(recording, Settings("S-8209AAA", cells), shunt or _UNIT_SHUNT)
     judged = "vini" in recording.roles or ("current" in recording.roles and shunt is not None)
@@ -94,10 +100,18 @@ def select(
     first: dict[str, int] = {}
     for rows, chunk in ((feed.convert(chunk), chunk) for chunk in recording.chunks()):
         signals = cell_extremes(feed, rows) | {"sense": rows["vini"]}
-        ratio = chunk.get("th_ratio", ratios(chunk["temp"], {}) if "temp" in chunk and cells in (3, 4, 5) else 0.5)
+        ratio = chunk.get(
+            "th_ratio", ratios(chunk["temp"], {}) if "temp" in chunk and cells in (3, 4, 5) else 0.5
+        )
         ratio, charger = np.rint(ratio * 1e6).astype(np.int64), charging(feed, rows)
-        signals |= {"th_charging": np.where(charger, ratio, MILD), "th_otherwise": np.where(charger, MILD, ratio)}
-        first = first or {name: int(values[np.searchsorted(rows["time"], 0, "right") - 1]) for name, values in signals.items()}
+        signals |= {
+            "th_charging": np.where(charger, ratio, MILD),
+            "th_otherwise": np.where(charger, MILD, ratio),
+        }
+        first = first or {
+            name: int(values[np.searchsorted(rows["time"], 0, "right") - 1])
+            for name, values in signals.items()
+        }
         for (signal, upper), sustained in found.items():
             sustained.add(rows["time"], signals[signal] if upper else -signals[signal])
         progress(rows["time"][-1] / (recording.duration * 1e6 or 1))
@@ -107,11 +121,17 @@ def select(
         trips = [_first_trip(each, found, first, judged) for each in pair]
         s = Settings(name, cells).values
         limit, time = trips[1] or trips[0] or _least_room(pair[0], found, judged)
-        largest = [_largest_shunt(each, found, feed) if "current" in recording.roles else None for each in pair]
+        largest = [
+            _largest_shunt(each, found, feed) if "current" in recording.roles else None for each in pair
+        ]
         lacks = [protection for key, protection in _PROTECTIONS.items() if key not in s]
         window = round(s["vcu"] - s.get("vdl", 0), 3)
-        choices.append(Choice(name, VERDICTS[sum(map(bool, trips))], limit, time / 1e6, window, lacks, *largest))
-    return sorted(choices, key=lambda c: (VERDICTS.index(c.verdict), len(c.lacks), c.window, c.shunt_max or inf, c.part))
+        choices.append(
+            Choice(name, VERDICTS[sum(map(bool, trips))], limit, time / 1e6, window, lacks, *largest)
+        )
+    return sorted(
+        choices, key=lambda c: (VERDICTS.index(c.verdict), len(c.lacks), c.window, c.shunt_max or inf, c.part)
+    )
 
 
 _Found = dict[tuple[str, bool], Sustained]
@@ -135,7 +155,9 @@ def _first_trip(each: _Corner, found: _Found, first: dict[str, int], judged: boo
         name = {"cell": "cell1", "sens": "vini", "th_c": "th", "th_o": "th"}[signal[:4]]
         direction = terminal.CHARGE if signal == "th_charging" or key == "vciov" else terminal.DISCHARGE
         delay, ratio = each.questions[key]
-        protector = Protector.from_inputs(each.settings, "cpython", {name: int(held)} if at_start else {}, direction)
+        protector = Protector.from_inputs(
+            each.settings, "cpython", {name: int(held)} if at_start else {}, direction
+        )
         if not at_start:
             protector.apply({name: round(held)}, direction)
             protector.advance_to(delay)
@@ -158,5 +180,25 @@ def _least_room(each: _Corner, found: _Found, judged: bool) -> tuple[str, int]:
 
 def _largest_shunt(each: _Corner, found: _Found, feed: Feed) -> float | None:
     assert feed.shunt
-    shares = [_hardest(each, found, key)[0] / 1e6 / each.levels[key] for key in each.questions if _ALL_LIMITS[key][0] == "sense"]
+    shares = [
+        _hardest(each, found, key)[0] / 1e6 / each.levels[key]
+        for key in each.questions
+        if _ALL_LIMITS[key][0] == "sense"
+    ]
     return float(f"{feed.shunt / max(shares):.4g}") if max(shares, default=0) > 0 else None
+
+
+def cautions(recording: Recording, choices: list[Choice], shunt: float | None) -> list[str]:
+    found = []
+    if "vini" not in recording.roles and not (shunt and "current" in recording.roles):
+        found.append("current protection is not judged: it needs a current in the file, and --shunt")
+    if not recording.pin_trace and recording.interval > 0.001:
+        found.append(
+            f"samples are {units.show(recording.interval, 's')} apart: shorter peaks are unseen, and each sample is taken to hold"
+        )
+    if {"ctl", "ctlc", "ctld", "psi"} & set(recording.roles):
+        found.append("control pins play no part in the choice")
+    passing = [choice for choice in choices if choice.verdict == "passes"]
+    if passing and all(choice.lacks for choice in passing):
+        found.append("every part that passes lacks some protection, which may be why it passes")
+    return found

@@ -1,0 +1,60 @@
+"""The `cellwarden` command. Heavy libraries are imported inside the commands that need them."""
+
+import os
+import sys
+
+import typer
+
+from cellwarden_tools.cli import catalogue, checks, device, runs
+
+app = typer.Typer(
+    help="A programmable stand-in for ABLIC's lithium-ion protection ICs.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    catalogue.parts,
+    catalogue.boards,
+    runs.replay,
+    runs.select,
+    runs.simulate,
+    checks.verify,
+    checks.bench,
+    device.build,
+    device.flash,
+    device.emulate,
+    device.monitor,
+    device.calibrate,
+):
+    app.command()(command)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Exit status: 0 when the job was done, 1 when a check failed, 2 for bad input or a missing prerequisite."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        return int(
+            app(
+                (sys.argv[1:] if arguments is None else arguments) or ["--help"],
+                "cellwarden",
+                standalone_mode=False,
+            )
+            or 0
+        )
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except ValueError as error:
+        message = str(error)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer's usage errors have no public base class
+            raise
+        message = f"{error.format_message()} (see --help)"
+    print("error: " + " ".join(message.split()), file=sys.stderr)
+    return 2

@@ -42,7 +42,10 @@ class Chip:
         self.watchdog_resets = 0
         self.on_scratch: Callable[[], None] = lambda: None
         self.on_feed: Callable[[], None] = lambda: None  # the end of a completed tick
-        self._write_watchdog, self.mcu.watchdog.write_uint32 = self.mcu.watchdog.write_uint32, self._watch_watchdog
+        self._write_watchdog, self.mcu.watchdog.write_uint32 = (
+            self.mcu.watchdog.write_uint32,
+            self._watch_watchdog,
+        )
         self._stop_alarm = self.clock.create_alarm(self.stop)
         self._pace_alarm = self.clock.create_alarm(self._pace)
         self._pace()

@@ -1,0 +1,1 @@
+"""The reference circuits, all derived from the boards' descriptions."""

@@ -67,7 +67,11 @@ class Chooser:
         self._cross_check()
 
     def _name(self, place: int) -> str:
-        return self.layout.headers[place] if place < len(self.layout.headers) and self.layout.headers[place] else f"#{place + 1}"
+        return (
+            self.layout.headers[place]
+            if place < len(self.layout.headers) and self.layout.headers[place]
+            else f"#{place + 1}"
+        )
 
     def _fields(self, place: int) -> list[str]:
         return [row[place] for row in self.layout.sample if place < len(row) and row[place]]
@@ -86,7 +90,9 @@ class Chooser:
 
     def _unused(self) -> list[int]:
         taken = {column.index for column in self.columns.values()}
-        return [place for place in range(len(self.layout.headers)) if place not in taken and self._fields(place)]
+        return [
+            place for place in range(len(self.layout.headers)) if place not in taken and self._fields(place)
+        ]
 
     def _choose(self, role: str) -> None:
         places = [] if role in self._given else self._best(role)
@@ -99,15 +105,21 @@ class Chooser:
         """A column as the user names it: NAME[:UNIT][*SCALE]."""
         name, unit, scale = choice, "", 1.0
         headers = [header.lower() for header in self.layout.headers]
-        if name.lower() not in headers and (match := re.fullmatch(r"(.*)\*\s*([-+]?\d*\.?\d+(?:e[-+]?\d\d?)?)", name)):
+        if name.lower() not in headers and (
+            match := re.fullmatch(r"(.*)\*\s*([-+]?\d*\.?\d+(?:e[-+]?\d\d?)?)", name)
+        ):
             name, scale = match[1].strip(), float(match[2])
         if name.lower() not in headers and ":" in name:
             name, _, unit = name.rpartition(":")
-        places = [place for place, header in enumerate(headers) if name.lower() in (header, names.split(header)[0])]
+        places = [
+            place for place, header in enumerate(headers) if name.lower() in (header, names.split(header)[0])
+        ]
         if re.fullmatch(r"#[1-9]\d{0,3}", name):
             places = [int(name[1:]) - 1]
         if len(places) > 1:
-            raise UserError(f'--column {role}: several columns are called "{name}"; give its number, as in #{places[0] + 1}')
+            raise UserError(
+                f'--column {role}: several columns are called "{name}"; give its number, as in #{places[0] + 1}'
+            )
         if not places or not self._fields(places[0]):
             raise self._ask(f'no column with values is called "{name}"', role, self._unused())
         column = self._column(role, places[0], unit, given=True)
@@ -119,15 +131,21 @@ class Chooser:
         name, decimal = self._name(place), self.layout.decimal
         fields = self._fields(place)
         if role in _PINS or role == "state":
-            return Column(place, name, "", values.pin(role, decimal) if role in _PINS else values.direction, False)
+            return Column(
+                place, name, "", values.pin(role, decimal) if role in _PINS else values.direction, False
+            )
         quantity = _QUANTITY.get(role, "V")
-        written = unit or (self._units[place] if place < len(self._units) else "") or values.own_unit(fields[0])
+        written = (
+            unit or (self._units[place] if place < len(self._units) else "") or values.own_unit(fields[0])
+        )
         if not written and len(name) > 1 and names.UNITS.get(names.unit_key(name), ("?",))[0] == quantity:
             written = name
         if role == "time" and (":" in fields[0] or values.is_date(fields[0])):
             return self._clock(place, written, fields)
         found, size = names.UNITS.get(names.unit_key(written), ("", 1.0))
-        column = Column(place, name, written.strip("[]() "), values.number(decimal, size, found), scale=size, given=given)
+        column = Column(
+            place, name, written.strip("[]() "), values.number(decimal, size, found), scale=size, given=given
+        )
         if role == "temp" and (found in _TO_CELSIUS or not unit):
             column.scale, column.offset = _TO_CELSIUS.get(found, (1.0, 0.0))
             column.unit = found if found == "K" else "°" + (found if found in _TO_CELSIUS else "C")
@@ -135,7 +153,9 @@ class Chooser:
             column.unit = column.unit or quantity
         elif written and found != quantity and not re.search(r"h+:m+", written.lower()):
             example = {"V": "mV", "A": "mA", "s": "h", "C": "K"}.get(quantity, "")
-            raise UserError(f'"{name}" is in {written!r}, which is no unit of {role}: say --column "{role}={name}:{example}"')
+            raise UserError(
+                f'"{name}" is in {written!r}, which is no unit of {role}: say --column "{role}={name}:{example}"'
+            )
         elif not found:
             self._assume_unit(role, column, quantity)
         return column
@@ -147,7 +167,9 @@ class Chooser:
             column.scale, column.unit = 1e-3, "mV (from its values)"
         elif role == "time" and typical > 1e11:
             column.scale, column.unit = 1e-3, "ms (from its values)"
-        elif role == "time" and 30000 < typical < 70000 and re.search("date|datum|stamp", column.name.lower()):
+        elif (
+            role == "time" and 30000 < typical < 70000 and re.search("date|datum|stamp", column.name.lower())
+        ):
             column.scale, column.unit = 86400.0, "days (a spreadsheet's dates)"
         elif quantity == "A" and any("mV" in other.unit for other in self.columns.values()):
             raise UserError(
@@ -161,7 +183,14 @@ class Chooser:
             return Column(place, name, "date stamps", values.DateStamps(), False)
         dates = [other for other in range(len(self.layout.headers)) if self._is_day(other)]
         if dates and names.meaning(name, "").rank < 3:
-            return Column(place, name, f'times of day, with "{self._name(dates[0])}"', values.DateStamps(), False, date_index=dates[0])
+            return Column(
+                place,
+                name,
+                f'times of day, with "{self._name(dates[0])}"',
+                values.DateStamps(),
+                False,
+                date_index=dates[0],
+            )
         last_part, shape = 1.0, "h:m:s"
         if all(field.count(":") == 1 for field in fields):
             key = names.unit_key(unit)
@@ -170,7 +199,9 @@ class Chooser:
             elif key in ("min", "h", "hh:mm", "h:mm", "h:m") or fields[0][-1] in "Mm":
                 last_part, shape = 60.0, "h:m"
             else:
-                raise UserError(f'"{name}" could be h:m or m:s: say --column "time={name}:min" for h:m, or :s for m:s')
+                raise UserError(
+                    f'"{name}" could be h:m or m:s: say --column "time={name}:min" for h:m, or :s for m:s'
+                )
         return Column(place, name, shape, values.duration(last_part), False)
 
     def _is_day(self, place: int) -> bool:
@@ -180,7 +211,9 @@ class Chooser:
     def _choose_time(self) -> None:
         if self.layout.sample_interval and "time" not in self._given:
             interval = self.layout.sample_interval
-            self.columns["time"] = Column(0, self._name(0), f"samples of {interval:g} s", values.number("."), scale=interval)
+            self.columns["time"] = Column(
+                0, self._name(0), f"samples of {interval:g} s", values.number("."), scale=interval
+            )
             return
         self._choose("time")
         if "time" not in self.columns:
@@ -219,7 +252,11 @@ class Chooser:
             return
         self._choose("current")
         current = self.columns.get("current")
-        if current and "state" not in self._given and not any(field[0] in "-−" for field in self._fields(current.index)):
+        if (
+            current
+            and "state" not in self._given
+            and not any(field[0] in "-−" for field in self._fields(current.index))
+        ):
             for place in self._best("state"):
                 if any(isfinite(values.direction(field)) for field in set(self._fields(place))):
                     self.columns["state"] = self._column("state", place)
@@ -229,8 +266,12 @@ class Chooser:
         if "temp" in self._given:
             return
         places = [place for place, found in self._meanings.items() if found.role == "temp"]
-        sensors = [self._column("temp", place) for place in sorted(places, key=lambda p: -self._meanings[p].rank)]
-        connected = [sensor for sensor in sensors if TEMPERATURES[0] < self._typical(sensor) < TEMPERATURES[1]]
+        sensors = [
+            self._column("temp", place) for place in sorted(places, key=lambda p: -self._meanings[p].rank)
+        ]
+        connected = [
+            sensor for sensor in sensors if TEMPERATURES[0] < self._typical(sensor) < TEMPERATURES[1]
+        ]
         if dead := [sensor for sensor in sensors if sensor not in connected]:
             self.warnings.append(
                 f'ignored {len(dead)} unconnected temperature sensor{"s" * (len(dead) > 1)}: "{dead[0].name}" reads '
@@ -246,10 +287,14 @@ class Chooser:
             if all(role in self.columns for role in pair):
                 chosen = [role for role in pair if role in self._given]
                 dropped = pair[0] if chosen == [pair[1]] else pair[1]
-                self.warnings.append(f'ignored "{self.columns.pop(dropped).name}": the file has both {pair[0]} and {pair[1]}')
+                self.warnings.append(
+                    f'ignored "{self.columns.pop(dropped).name}": the file has both {pair[0]} and {pair[1]}'
+                )
                 self._given = self._given | {dropped: "none"}
         unused = self._unused() if self.pin_trace else []
-        if unknown := [self._name(place) for place in unused if self._meanings.get(place, ("",))[0] not in self._given]:
+        if unknown := [
+            self._name(place) for place in unused if self._meanings.get(place, ("",))[0] not in self._given
+        ]:
             self.warnings.append(f"ignored columns that a pin trace does not have: {', '.join(unknown)}")
 
 
@@ -263,5 +308,9 @@ def _icharger_columns(layout: Layout) -> dict[str, str]:
     if len({row[0] for row in layout.sample}) > 1:
         raise UserError("this iCharger log mixes several channels: keep the lines of one")
     cells = range(min(len(layout.headers) - 12, 16))
-    columns = {"time": "#3:ms", "current": "#6:A*0.01"} | {f"cell{cell + 1}": f"#{cell + 12}:mV" for cell in cells}
-    return columns | ({"temp": "#11:C*0.1"} if any(row[10:11] not in ([], ["0"]) for row in layout.sample) else {})
+    columns = {"time": "#3:ms", "current": "#6:A*0.01"} | {
+        f"cell{cell + 1}": f"#{cell + 12}:mV" for cell in cells
+    }
+    return columns | (
+        {"temp": "#11:C*0.1"} if any(row[10:11] not in ([], ["0"]) for row in layout.sample) else {}
+    )

@@ -42,13 +42,33 @@ _SYNONYMS = {
     }.items()
     for word in words.split()
 }
-_FILLERS = {"terminal", "battery", "batt", "bat", "measured", "meas", "actual", "dc", "and", "stamp", "in", "the"}
+_FILLERS = {
+    "terminal",
+    "battery",
+    "batt",
+    "bat",
+    "measured",
+    "meas",
+    "actual",
+    "dc",
+    "and",
+    "stamp",
+    "in",
+    "the",
+}
 # Words that mark a set point, a statistic or another place, rather than the cell's own reading.
 _NOT_A_READING = re.compile(
     r"\b(set|setpoint|limit|control|range|max|min|maximum|minimum|avg|ave|average|delta|diff|end|start|oneset|"
     r"onset|target|ocv|open|supply|input|ambient|cpu\d*|chamber|circuit|internal|mos|fet|board|env|balance)\b"
 )
-_PIN_TRACE = {"time_s": "time", "vini_v": "vini", "vm_v": "vm", "vmp_v": "vmp", "current_a": "current", "temp_c": "temp"}
+_PIN_TRACE = {
+    "time_s": "time",
+    "vini_v": "vini",
+    "vm_v": "vm",
+    "vmp_v": "vmp",
+    "current_a": "current",
+    "temp_c": "temp",
+}
 _PIN_TRACE |= {name: name for name in ("th_ratio", "ctlc", "ctld", "psi", "ctl")}
 
 
@@ -74,7 +94,11 @@ def split(header: str) -> tuple[str, str]:
     if match := re.fullmatch(r"(.+?)\s*/\s*(.+)", header):
         return match[1], match[2]
     match = re.fullmatch(r"(.+?)[_,\s]+([^_,\s]+)", header)
-    if match and unit_key(match[2]) in UNITS and not (match[2].lower() == "min" and "time" not in header.lower()):
+    if (
+        match
+        and unit_key(match[2]) in UNITS
+        and not (match[2].lower() == "min" and "time" not in header.lower())
+    ):
         return match[1], match[2]
     return header, ""
 
@@ -99,7 +123,11 @@ def meaning(header: str, unit: str) -> Meaning:
         return Meaning()
     if words in ({"state"}, {"step", "type"}, {"step", "name"}, {"step", "state"}, {"direction"}):
         return Meaning("state", 1)
-    if "temperature" in words or quantity in ("C", "F", "K") or (words == {"t"} and numbers and quantity != "s"):
+    if (
+        "temperature" in words
+        or quantity in ("C", "F", "K")
+        or (words == {"t"} and numbers and quantity != "s")
+    ):
         return Meaning("temp", 2 if "cell" in words or "surface" in words else 1)
     if quantity in ("s", "") and (found := _time(words, quantity)).role:
         return found
@@ -108,7 +136,11 @@ def meaning(header: str, unit: str) -> Meaning:
     if quantity in ("V", ""):
         if len(numbers) == 1 and words and words <= {"cell", "voltage", "c"}:
             return Meaning("cell", 2 if "cell" in words else 1, numbers[0])
-        if not numbers and words <= {"cell", "voltage"} and ("voltage" in words or quantity or "vcell" in spaced):
+        if (
+            not numbers
+            and words <= {"cell", "voltage"}
+            and ("voltage" in words or quantity or "vcell" in spaced)
+        ):
             return Meaning("voltage", 3 if "cell" in words or "ecell" in spaced else 2)
         if words in ({"vini"}, {"vm"}, {"vmp"}):
             return Meaning(words.pop(), 2)

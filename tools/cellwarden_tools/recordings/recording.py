@@ -32,7 +32,10 @@ class Recording:
     """
 
     def __init__(
-        self, path: Path, options: Options | None = None, progress: Callable[[float], None] = lambda share: None
+        self,
+        path: Path,
+        options: Options | None = None,
+        progress: Callable[[float], None] = lambda share: None,
     ) -> None:
         self.path = path
         self.rows = 0
@@ -99,7 +102,9 @@ class Recording:
         self._parsed = list(self._columns)
         halves = [role for role in self._parsed if role.endswith("charging")]
         self._stored = [role for role in self._parsed if role not in halves] + ["current"] * bool(halves)
-        self.cells = sorted((role for role in self._parsed if role.startswith("cell")), key=lambda role: int(role[4:]))
+        self.cells = sorted(
+            (role for role in self._parsed if role.startswith("cell")), key=lambda role: int(role[4:])
+        )
         self._refuse_too_many_cells(len(self.cells) if self.pin_trace else 0)
         self._extremes: dict[str, tuple[float, float]] = {}
         self._previous: dict[str, float] = {}
@@ -135,7 +140,9 @@ class Recording:
         self.rows += table.shape[1]
         self.duration = float(chunk["time"][-1])
         if not self.duration < _LONGEST:
-            raise UserError(f"{self._columns['time']} spans over 30 years: give its unit with --column time=NAME:UNIT")
+            raise UserError(
+                f"{self._columns['time']} spans over 30 years: give its unit with --column time=NAME:UNIT"
+            )
         for role, values in chunk.items():
             low, high = self._extremes.get(role, (np.inf, -np.inf))
             self._extremes[role] = (min(low, float(values.min())), max(high, float(values.max())))
@@ -157,9 +164,13 @@ class Recording:
             return values
         if role != "state":
             name = self._columns[role].name.replace("{", "{{").replace("}", "}}")
-            self._repairs[f'filled {{}} missing or impossible values of "{name}" from the row before'] += int((~good).sum())
+            self._repairs[f'filled {{}} missing or impossible values of "{name}" from the row before'] += int(
+                (~good).sum()
+            )
         if role not in self._previous and role != "state" and not good.any():
-            raise UserError(f"{self._columns[role]} holds no numbers: choose another with --column {role}=NAME, or none")
+            raise UserError(
+                f"{self._columns[role]} holds no numbers: choose another with --column {role}=NAME, or none"
+            )
         first = self._previous.get(role, values[good][0] if good.any() else 1.0)
         sources = np.maximum.accumulate(np.where(good, np.arange(1, len(values) + 1), 0))
         filled: Floats = np.concatenate([[first], values])[sources]
@@ -167,7 +178,9 @@ class Recording:
 
     def _refuse_too_many_cells(self, count: int) -> None:
         if count > MOST_CELLS:
-            raise UserError(f"it has {count} cells, and no part takes more than {MOST_CELLS}: map some with --column")
+            raise UserError(
+                f"it has {count} cells, and no part takes more than {MOST_CELLS}: map some with --column"
+            )
 
     def _settle_cells(self) -> None:
         absent = []
@@ -185,7 +198,9 @@ class Recording:
         given = self._options.positive
         self._by_state = "state" in self._stored and self._extremes["current"][0] >= 0 and not given
         seen = self._evidence["by state" if self._by_state else "current"].verdict()
-        fixed = given or ("charge" if self.pin_trace or self._by_state or "current" not in self._columns else None)
+        fixed = given or (
+            "charge" if self.pin_trace or self._by_state or "current" not in self._columns else None
+        )
         if not fixed and seen == "both":
             raise UserError(
                 f"the voltage rises with {self._columns['current']} in some steps and falls in others, so its sign is "
@@ -193,11 +208,17 @@ class Recording:
             )
         positive = fixed or ("discharge" if seen == "discharge" else "charge")
         self._sign = 1.0 if positive == "charge" else -1.0
-        self._sign_note = f'; direction from "{self._columns["state"].name}"' if self._by_state else f"; positive is {positive}"
+        self._sign_note = (
+            f'; direction from "{self._columns["state"].name}"'
+            if self._by_state
+            else f"; positive is {positive}"
+        )
         if seen == positive:
             self._sign_note += ", as the voltage's response confirms"
         elif fixed and seen != "unknown":
-            self.warnings.append(f"positive current is taken as {positive}, but the voltage's response disagrees")
+            self.warnings.append(
+                f"positive current is taken as {positive}, but the voltage's response disagrees"
+            )
         elif not fixed:
             self.warnings.append(
                 "the voltage does not show which sign of current is charge; positive is assumed (else: --positive discharge)"
@@ -206,10 +227,16 @@ class Recording:
     def _account(self, encoding: str) -> dict[str, str]:
         layout = self._layout
         separators = _SEPARATOR_NAMES.get(layout.separator, repr(layout.separator))
-        decimals = {".": "decimal points", ",": "decimal commas", "": "decimal points and commas"}[layout.decimal]
+        decimals = {".": "decimal points", ",": "decimal commas", "": "decimal points and commas"}[
+            layout.decimal
+        ]
         kind = "pin trace" if self.pin_trace else "recording"
-        account = {"file": f"{kind}, {encoding}, {separators}, {decimals}, rows from line {layout.first_line + 1}"}
+        account = {
+            "file": f"{kind}, {encoding}, {separators}, {decimals}, rows from line {layout.first_line + 1}"
+        }
         for role, column in self._columns.items():
             if role in self.roles or role.endswith("charging"):
-                account[role] = str(column) + self._sign_note * (role == "current" or role.endswith("charging"))
+                account[role] = str(column) + self._sign_note * (
+                    role == "current" or role.endswith("charging")
+                )
         return account

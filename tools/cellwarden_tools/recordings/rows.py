@@ -22,7 +22,9 @@ class RowParser:
 
     def __init__(self, layout: Layout, columns: list[Column], repairs: Counter[str]) -> None:
         self._layout, self._columns, self._repairs = layout, columns, repairs
-        self._parsers = [lru_cache(256)(c.parse) if not c.plain and c is not columns[0] else c.parse for c in columns]
+        self._parsers = [
+            lru_cache(256)(c.parse) if not c.plain and c is not columns[0] else c.parse for c in columns
+        ]
         self._fields = len(layout.sample[0])
         self._widest = max(len(layout.headers), Counter(map(width, layout.sample)).most_common(1)[0][0])
         self._scales = np.array([[column.scale] for column in columns])
@@ -60,7 +62,9 @@ class RowParser:
                     lines,
                     delimiter=None if separator == " " else separator,
                     usecols=indexes,
-                    converters={c.index: parse for c, parse in zip(columns, self._parsers, strict=True) if not c.plain},
+                    converters={
+                        c.index: parse for c, parse in zip(columns, self._parsers, strict=True) if not c.plain
+                    },
                     comments=None,
                     quotechar='"',
                     ndmin=2,
@@ -73,7 +77,9 @@ class RowParser:
     def _parse_each(self, block: str) -> Floats:
         layout, repairs = self._layout, self._repairs
         time = self._columns[0]
-        others = [(column.index, parse) for column, parse in zip(self._columns[1:], self._parsers[1:], strict=True)]
+        others = [
+            (column.index, parse) for column, parse in zip(self._columns[1:], self._parsers[1:], strict=True)
+        ]
         rows = []
         for line in block.removesuffix("\n").split("\n"):
             row = fields(line, layout.separator)
@@ -86,13 +92,19 @@ class RowParser:
             else:
                 extra = width(row) > self._widest
                 row += [""] * (self._widest - len(row))
-                stamp = row[time.index] if time.date_index is None else f"{row[time.date_index]} {row[time.index]}"
+                stamp = (
+                    row[time.index]
+                    if time.date_index is None
+                    else f"{row[time.date_index]} {row[time.index]}"
+                )
                 if not isfinite(seconds := time.parse(stamp)):
                     repairs[self._kind_of(row)] += 1
                 elif extra:
                     repairs["skipped {} rows with too many fields"] += 1
                 else:
-                    rows.append([seconds] + [parse(row[at]) if at < len(row) else nan for at, parse in others])
+                    rows.append(
+                        [seconds] + [parse(row[at]) if at < len(row) else nan for at, parse in others]
+                    )
         return np.array(rows, dtype=float).reshape(-1, len(self._columns)).T
 
     def _kind_of(self, row: list[str]) -> str:
@@ -100,6 +112,10 @@ class RowParser:
         used = [column.index for column in self._columns if column.index < len(headers)]
         if all(row[at].strip() == headers[at] for at in used):
             return "skipped {} repeated headers"
-        if role_count(row) >= 2 and sum(field.strip() in headers for field in row if field) >= 2 and any(headers):
+        if (
+            role_count(row) >= 2
+            and sum(field.strip() in headers for field in row if field) >= 2
+            and any(headers)
+        ):
             raise UserError("its columns change part of the way through: split the file at its second header")
         return "skipped {} rows without a time"

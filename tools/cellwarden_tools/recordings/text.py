@@ -17,7 +17,11 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\f\x1a"))
-_CONTAINERS = {b"PK\x03\x04": "a spreadsheet or a zip file", b"\x1f\x8b": "compressed", b"\xd0\xcf\x11\xe0": "a spreadsheet"}
+_CONTAINERS = {
+    b"PK\x03\x04": "a spreadsheet or a zip file",
+    b"\x1f\x8b": "compressed",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+}
 
 
 class Text:
@@ -46,7 +50,9 @@ class Text:
                 self.bytes_read = file.buffer.tell()
                 first = fresh.find("\n")
                 if len(rest) + (first if first >= 0 else len(fresh)) > LONGEST_LINE:
-                    raise UserError(f"{self.path} has a line over 1 MB long, so it is not a table of readings")
+                    raise UserError(
+                        f"{self.path} has a line over 1 MB long, so it is not a table of readings"
+                    )
                 whole, newline, after = fresh.rpartition("\n")
                 if newline:
                     yield rest + whole + newline
@@ -59,7 +65,10 @@ class Text:
         for mark, name in _MARKS:
             if head.startswith(mark):
                 return name
-        for name, zeros, others in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        for name, zeros, others in (
+            ("utf-16-le", head[1::2], head[::2]),
+            ("utf-16-be", head[::2], head[1::2]),
+        ):
             if zeros.count(0) > 0.8 * len(zeros) and others.count(0) < 0.05 * len(others):
                 return name
         kind = next((kind for magic, kind in _CONTAINERS.items() if head.startswith(magic)), None)

@@ -10,7 +10,12 @@ from cellwarden_tools import boards, build
 from cellwarden_tools.emulator.rig import Rig
 from cellwarden_tools.errors import UserError
 
-_PLAIN_OUTPUTS = {"pull_vdd": engine.PULL_VDD, "pull_vss": engine.PULL_VSS, "pso": engine.PSO, "fuse": engine.FUSE}
+_PLAIN_OUTPUTS = {
+    "pull_vdd": engine.PULL_VDD,
+    "pull_vss": engine.PULL_VSS,
+    "pso": engine.PSO,
+    "fuse": engine.FUSE,
+}
 # A bypass pauses while three cells and the thermistor are measured. Only a longer gap ends it.
 _LONGEST_PAUSE_US = 5 * TICK_US
 
@@ -82,7 +87,9 @@ class Rp2040:
         else:
             outputs |= engine.CO_OFF * (not asserted["co"]) | engine.DO_OFF * (not asserted["do"])
         self._note_bypass()
-        bypassed = sum(1 << cell for cell, at in enumerate(self._last_bypassed) if now - at <= _LONGEST_PAUSE_US)
+        bypassed = sum(
+            1 << cell for cell, at in enumerate(self._last_bypassed) if now - at <= _LONGEST_PAUSE_US
+        )
         if (state, outputs, bypassed) != self.result:
             self.result = (state, outputs, bypassed)
             self.changed_at = max(round((self._edge_at or now) - self._origin), self.changed_at)

@@ -41,7 +41,9 @@ class Simulation:
         self.settings = settings = given.settings if isinstance(given, Protector) else given
         self.cells = Cells(pack, settings.cells)
         shunt = quantity("shunt", pack.shunt, "Ohm", 1e-5, 10)
-        self._stage = Stage(settings, shunt, quantity("fets", pack.fets, "Ohm", 1e-5, 10))
+        fets = quantity("fets", pack.fets, "Ohm", 1e-5, 10)
+        self._stage = Stage(settings, shunt, fets)
+        self.shunt = self._stage.shunt or fets  # what the current is sensed across
         self._step = quantity("step", step, "s", 1e-4, 60)
         if not isinstance(pack.pause_balancing, bool):
             raise ValueError("pause_balancing: give true or false")
@@ -64,7 +66,9 @@ class Simulation:
             self.protector = given
             given.apply(inputs, None)
         else:
-            self.protector = Protector.from_inputs(settings, runtimes.start(on, settings, board), inputs, None)
+            self.protector = Protector.from_inputs(
+                settings, runtimes.start(on, settings, board), inputs, None
+            )
         if rig := getattr(self.protector.runtime, "rig", None):
             rig.on_sample = lambda name: self._sample_on_board(rig, name)
 
@@ -82,8 +86,13 @@ class Simulation:
     @property
     def warnings(self) -> list[str]:
         self._note_cycling()
-        reasons = {"overdischarge": "the cell rebounds past VDU once the load is cut, and no power-down holds DO off"}
-        return [f"{name} trips again and again: {reasons.get(name, 'it releases with its cause still there')}" for name in self._cycling]
+        reasons = {
+            "overdischarge": "the cell rebounds past VDU once the load is cut, and no power-down holds DO off"
+        }
+        return [
+            f"{name} trips again and again: {reasons.get(name, 'it releases with its cause still there')}"
+            for name in self._cycling
+        ]
 
     def set(self, **changes: Any) -> None:
         """Change the world now: `load` ("2A", "10Ohm", "short" or "none"), `capacitor` (connected
@@ -106,7 +115,9 @@ class Simulation:
             elif name in _PINS:
                 self.protector.set(**{name: value})
             else:
-                raise ValueError(f"{name}: give load, capacitor, charger, temp_c, volts or {', '.join(_PINS)}")
+                raise ValueError(
+                    f"{name}: give load, capacitor, charger, temp_c, volts or {', '.join(_PINS)}"
+                )
         self._since_event = 0
         self._entries_at_change = len(self.protector.timeline)
         self._respond()
@@ -126,7 +137,9 @@ class Simulation:
             planned = self._respond()
             progress(runtime.now)
             if len(protector.timeline) > _MOST_ENTRIES:
-                raise ValueError(f"the protector changed state {_MOST_ENTRIES} times by {protector.time} s: shorten the run")
+                raise ValueError(
+                    f"the protector changed state {_MOST_ENTRIES} times by {protector.time} s: shorten the run"
+                )
 
     def _respond(self) -> int:
         """Let the pack answer the FETs, and the protector the pack. Returns the next step's length."""
@@ -142,7 +155,10 @@ class Simulation:
                 longest = min(longest, 1 + self._since_event * _STEP_GROWTH * min(self._step, 1))
             self._lag = CAPACITOR_ESR + longest / 1e6 / self._farads if self._farads else float("inf")
             outside = Outside(
-                self._load.conductance + 1 / self._lag, self._load.amperes, self._capacitor_volts / self._lag, self._charger
+                self._load.conductance + 1 / self._lag,
+                self._load.amperes,
+                self._capacitor_volts / self._lag,
+                self._charger,
             )
             blown = engine.CO_OFF | engine.DO_OFF if self._fuse_blown else 0
             self._solution = self._stage.solve(*self.cells.source(), outputs | blown, outside)
@@ -158,7 +174,9 @@ class Simulation:
         self.cells.flow(self._solution.current, seconds)
         self.delivered += self._solution.current * seconds
         if self._farads:
-            self._capacitor_volts += (self._solution.load_volts - self._capacitor_volts) / self._lag * seconds / self._farads
+            self._capacitor_volts += (
+                (self._solution.load_volts - self._capacitor_volts) / self._lag * seconds / self._farads
+            )
 
     def _inputs(self) -> dict[str, int]:
         current, bypassed = self._solution.current, 0 if self._pauses else self.cells.bypassed
@@ -166,12 +184,17 @@ class Simulation:
             f"cell{cell + 1}": round(max(min(self.cells.measured(cell, current, bypassed), 10), -10) * 1e6)
             for cell in range(self.cells.count)
         }
-        return inputs | {"vini": round(current * self._stage.shunt * 1e6), "vm": round(self._solution.vm * 1e6)}
+        return inputs | {
+            "vini": round(current * self._stage.shunt * 1e6),
+            "vm": round(self._solution.vm * 1e6),
+        }
 
     def _sample_on_board(self, rig: Any, channel: str) -> None:
         """The firmware does its own pausing, so a cell reads as the bypass pins stand at that moment."""
         if channel.startswith("cell"):
-            rig.set({channel: self.cells.measured(int(channel[4:]) - 1, self._solution.current, rig.bypassed)})
+            rig.set(
+                {channel: self.cells.measured(int(channel[4:]) - 1, self._solution.current, rig.bypassed)}
+            )
 
     def _thermistor(self, celsius: Any) -> dict[str, int]:
         ratio = thermistor.ratio(quantity("temp_c", celsius, "C", -80, 250), self.settings.values)
@@ -187,7 +210,11 @@ class Simulation:
         entries = self.protector.timeline[max(self._entries_at_change - 1, 0) :]
         trips = Counter(name for a, b in pairwise(entries) for name in b.status if name not in a.status)
         balancing = "vbu" in self.settings.values  # there, stopping and restarting the charge is the method
-        self._cycling |= {name: None for name, count in trips.items() if count >= _CYCLING and not (balancing and name == "overcharge")}
+        self._cycling |= {
+            name: None
+            for name, count in trips.items()
+            if count >= _CYCLING and not (balancing and name == "overcharge")
+        }
 
 
 def _load(value: Any) -> Outside:
@@ -203,4 +230,6 @@ def _load(value: Any) -> Outside:
 def _charger(value: Any) -> tuple[float, float]:
     if not isinstance(value, Mapping) or set(value) != {"volts", "amps"}:
         raise ValueError('charger: give its volts and amps, as in { volts = 4.2, amps = 1 }, or "none"')
-    return quantity("charger.volts", value["volts"], "V", 0.1, 90), quantity("charger.amps", value["amps"], "A", 1e-6, 1e3)
+    return quantity("charger.volts", value["volts"], "V", 0.1, 90), quantity(
+        "charger.amps", value["amps"], "A", 1e-6, 1e3
+    )

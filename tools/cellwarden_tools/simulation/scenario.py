@@ -38,7 +38,9 @@ class Scenario:
         self.name = name
         path = FOLDER / f"{name}.toml" if name in built_in() else Path(name)
         if not path.is_file():
-            raise UserError(f"there is no scenario {name!r}: give a TOML file, or a name from `cellwarden simulate --list`")
+            raise UserError(
+                f"there is no scenario {name!r}: give a TOML file, or a name from `cellwarden simulate --list`"
+            )
         with self._blame(""):
             data = path.read_bytes()
             text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
@@ -53,7 +55,10 @@ class Scenario:
         self._steps = self._read_steps()
         with self._blame("[expect] "):
             self._expect = _table(self._data.get("expect", {}), ("statuses", "never", "spread_below"))
-            for names in [self._expect.get("never", []), *_list("statuses", self._expect.get("statuses", []))]:
+            for names in [
+                self._expect.get("never", []),
+                *_list("statuses", self._expect.get("statuses", [])),
+            ]:
                 _statuses(names)
             quantity("spread_below", self._expect.get("spread_below", 0), "V", 0, 5)
         with self._blame("duration: "):
@@ -62,13 +67,19 @@ class Scenario:
             if not max(last, 1) <= self.end <= _LONGEST:
                 raise ValueError("give one above 0, up to a year, that reaches the last step")
 
-    def settings(self, part: str | None = None, cells: int | None = None, overrides: Mapping[str, Any] = {}) -> Settings:
+    def settings(
+        self, part: str | None = None, cells: int | None = None, overrides: Mapping[str, Any] = {}
+    ) -> Settings:
         """The scenario's part, unless another is given. Its overrides go with its own part only."""
         with self._blame(""):
             if not (part or "part" in self._data):
                 raise ValueError("part: name one in the file, or with --part")
             own = {} if part else _table(self._data.get("set", {}), None)
-            return Settings(part or self._data["part"], self._data.get("cells") if cells is None else cells, {**own, **overrides})
+            return Settings(
+                part or self._data["part"],
+                self._data.get("cells") if cells is None else cells,
+                {**own, **overrides},
+            )
 
     def run(
         self,
@@ -96,7 +107,9 @@ class Scenario:
                 for key, wanted in expected.items():
                     found = getattr(simulation.protector, key)
                     if found != wanted and not (isinstance(found, list) and sorted(found) == sorted(wanted)):
-                        failures.append(f"step {number}, at {at / 1e6:g} s: expected {key} {wanted}, found {found}")
+                        failures.append(
+                            f"step {number}, at {at / 1e6:g} s: expected {key} {wanted}, found {found}"
+                        )
                 if changes:
                     simulation.set(**changes)
         return simulation, failures + self._final_failures(simulation)
@@ -106,7 +119,11 @@ class Scenario:
         seen = [sorted(names) for names in simulation.protector.timeline.statuses()]
         if "statuses" in self._expect and seen != [sorted(names) for names in self._expect["statuses"]]:
             failures.append(f"expected the statuses {self._expect['statuses']}, found {seen[:20]}")
-        failures += [f"expected no {name}" for name in self._expect.get("never", []) if any(name in names for names in seen)]
+        failures += [
+            f"expected no {name}"
+            for name in self._expect.get("never", [])
+            if any(name in names for names in seen)
+        ]
         volts = simulation.cells.resting_volts()
         if max(volts) - min(volts) >= quantity("", self._expect.get("spread_below", 5), "V", 0, 5):
             failures.append(f"expected the cells within {self._expect['spread_below']}, found {volts}")

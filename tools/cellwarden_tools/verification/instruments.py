@@ -65,7 +65,10 @@ class Instruments:
         """Back to rest, by way of a charger and then a load, which between them release everything."""
         for vm in (self.rest.get("vm", 0.0), -0.1, 0.4):
             self.set(**self.rest | {"vm": vm})
-            if self.until(lambda entry: both_on(entry) and not entry.balance, timeout if vm == 0.4 else 0.02) is not None:
+            if (
+                self.until(lambda entry: both_on(entry) and not entry.balance, timeout if vm == 0.4 else 0.02)
+                is not None
+            ):
                 break
         self.set(**self.rest)
         self.pause(0.006)
@@ -79,7 +82,9 @@ class Instruments:
         phases = 25 if limits.typ < 0.002 else 4 if limits.typ < 0.02 else 1
         measured = []
         for phase in range(phases):
-            self.device.advance_to(self.device.runtime.now // TICK_US * TICK_US + TICK_US + phase * TICK_US // phases)
+            self.device.advance_to(
+                self.device.runtime.now // TICK_US * TICK_US + TICK_US + phase * TICK_US // phases
+            )
             measured.append(self.delay(step, watch, limits))
             self.recover()
         return measured

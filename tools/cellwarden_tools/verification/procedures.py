@@ -5,7 +5,15 @@ from typing import Any
 
 from cellwarden.settings import Settings
 from cellwarden_tools.tolerances import Limits, limits
-from cellwarden_tools.verification.instruments import Instruments, Watch, both_on, co_off, co_on, do_off, do_on
+from cellwarden_tools.verification.instruments import (
+    Instruments,
+    Watch,
+    both_on,
+    co_off,
+    co_on,
+    do_off,
+    do_on,
+)
 
 Measurement = tuple[str, int | None, list[float | None]]
 Measurements = Iterator[Measurement]
@@ -58,13 +66,26 @@ class Procedures:
 
     def balance(self) -> Measurements:
         for item, cell, values in self._cell_pair(
-            "vbu", "vbl", "tdet", True, lambda entry: bool(entry.balance), lambda cell: lambda e: cell not in e.balance, 0
+            "vbu",
+            "vbl",
+            "tdet",
+            True,
+            lambda entry: bool(entry.balance),
+            lambda cell: lambda e: cell not in e.balance,
+            0,
         ):
             if item[0] == "v":
                 yield item, cell, values
 
     def _cell_pair(
-        self, detect: str, release: str, delay: str, high: bool, tripped: Watch, released: Callable[[int], Watch], vm: float
+        self,
+        detect: str,
+        release: str,
+        delay: str,
+        high: bool,
+        tripped: Watch,
+        released: Callable[[int], Watch],
+        vm: float,
     ) -> Measurements:
         """A detection level, its delay and its release level, on each cell in turn."""
         bench = self.bench
@@ -96,7 +117,9 @@ class Procedures:
             delay = "t" + key[1:]
             level = self.limits[key]
             higher = [self.limits[other].min for other in keys if self.s[other] > self.s[key]]
-            beyond = min([level.max + (level.max - level.typ) / 3] + [(level.max + low) / 2 for low in higher])
+            beyond = min(
+                [level.max + (level.max - level.typ) / 3] + [(level.max + low) / 2 for low in higher]
+            )
             timed = bench.delays(self.load | {sense: beyond}, do_off, self.limits[delay])
             yield delay, None, timed
             if key == keys[0]:
@@ -171,7 +194,11 @@ class Procedures:
             level, hot = self.limits[key], key[-1] == "h"
             vm = -0.03 if charging else 0.0
             if key == "rthch":
-                yield "tth", None, [bench.delay({"vm": vm, "th_ratio": level.max + 0.02}, co_off, self.limits["tth"])]
+                yield (
+                    "tth",
+                    None,
+                    [bench.delay({"vm": vm, "th_ratio": level.max + 0.02}, co_off, self.limits["tth"])],
+                )
                 bench.recover()
                 # With the ratio sampled already, the delay from the charger's arrival is the pure one.
                 bench.set(th_ratio=level.max + 0.005)

@@ -1,0 +1,1 @@
+"""Draw a run, or save it for a waveform viewer."""

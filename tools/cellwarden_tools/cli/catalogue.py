@@ -1,0 +1,121 @@
+"""`parts` and `boards`: list, or show one."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from typer import Argument
+
+from cellwarden import overrides as keys
+from cellwarden import parts as catalogue
+from cellwarden import units
+from cellwarden.settings import Settings
+from cellwarden_tools.cli import options, output
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.tolerances import limits
+
+Name = Annotated[str | None, Argument(metavar="[NAME]", help="Show this one.")]
+_COLUMNS = ("vcu", "vcl", "vdl", "vdu", "vdiov1", "vshort", "vciov")
+
+
+def _as_json(settings: Settings) -> dict[str, Any]:
+    return {
+        "part": settings.part,
+        "family": settings.family.NAME,
+        "cells": settings.cell_range,
+        "settings": settings.values,
+    }
+
+
+def _cells(settings: Settings) -> str:
+    return "-".join(map(str, sorted(set(settings.cell_range))))
+
+
+def parts(name: Name = None, overrides: options.Overrides = None, json: options.Json = False) -> None:
+    """List the parts, or show one's settings and tolerances."""
+    if name is None:
+        if overrides:
+            raise UserError("--set needs a part's name")
+        every = [Settings(name) for name in catalogue.names()]
+        if json:
+            return output.print_json([_as_json(settings) for settings in every])
+        rows = (
+            [s.part, _cells(s), *(f"{s.values[key]:.3f}" if key in s.values else None for key in _COLUMNS)]
+            for s in every
+        )
+        return output.table(["part", "cells", *_COLUMNS], rows)
+    settings = options.settings(name, None, overrides)
+    output.warn(settings.warnings)
+    if json:
+        return output.print_json(_as_json(settings))
+    print(f"{settings.part}, of the {settings.family.NAME} family; cells: {_cells(settings)}")
+    spread = limits(settings)
+    output.table(
+        ["setting", "typical", "min", "max"],
+        (
+            [key, keys.show(key, settings.values[key])]
+            + (
+                [keys.show(key, spread[key].min), keys.show(key, spread[key].max)]
+                if key in spread
+                else ["", ""]
+            )
+            for key in settings.family.KEYS.split()
+            if key in settings.values
+        ),
+    )
+
+
+def boards(
+    name: Name = None,
+    part: options.OptionalPart = None,
+    cells: options.Cells = None,
+    overrides: options.Overrides = None,
+    json: options.Json = False,
+) -> None:
+    """List the boards, or show one's pins; with --part, its error budget."""
+    from cellwarden_tools import boards as known
+    from cellwarden_tools.hardware.budget import budget
+    from cellwarden_tools.hardware.tables import PIN_HEADERS, pins
+
+    if (cells or overrides or part) and not (name and part):
+        raise UserError("an error budget needs both a board's name and --part")
+    if name is None:
+        every = [known.load(name) for name in known.names()]
+        if json:
+            return output.print_json([board.description for board in every])
+        return output.table(
+            ["board", "what it is"], ([board.name, board.description["summary"]] for board in every)
+        )
+    board = known.load(name)
+    settings = options.settings(part, cells, overrides) if part else None
+    lines = budget(board, settings) if settings else []
+    if json:
+        extra = {"part": settings.part, "budget": [asdict(line) for line in lines]} if settings else {}
+        return output.print_json({"channels": {}} | board.description | extra)
+    print(f"{board.name}: {board.description.get('summary', board.port)}")
+    if not settings:
+        return output.table(PIN_HEADERS, pins(board))
+    print(
+        f"Error budget for the {settings.part}. Expected errors come from a model of the ADC, not from a board."
+    )
+    output.table(
+        ["level", "channel", "range", "resolution", "uncalibrated", "calibrated", "tolerance", ""],
+        (
+            [line.item, line.channel, f"{line.low:.3f} to {line.high:.3f}"]
+            + [
+                sign + units.show(float(f"{value:.2g}"), "" if line.channel == "th" else "V")
+                for sign, value in zip(
+                    ("", "±", "±", "±"),
+                    (line.resolution, line.uncalibrated, line.calibrated, line.tolerance),
+                    strict=True,
+                )
+            ]
+            + [
+                "ok"
+                if line.uncalibrated <= line.tolerance
+                else "calibrate"
+                if line.calibrated <= line.tolerance
+                else "TOO COARSE"
+            ]
+            for line in lines
+        ),
+    )

@@ -1,0 +1,125 @@
+"""`verify` and `bench`: measure the protector."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from cellwarden import parts, units
+from cellwarden_tools.cli import options, output
+from cellwarden_tools.errors import UserError
+
+
+def verify(
+    names: Annotated[list[str] | None, Argument(metavar="[NAME]...", help="The parts to measure.")] = None,
+    every: Annotated[bool, Option("--all", help="Measure all 135 parts.")] = False,
+    cells: options.Cells = None,
+    overrides: options.Overrides = None,
+    on: options.On = "cpython",
+    board: options.EmulatedBoard = None,
+    only: Annotated[
+        list[str] | None, Option(metavar="GROUP", help="Only this group, such as current.")
+    ] = None,
+    cell: Annotated[
+        list[int] | None, Option(metavar="N", help="Measure the cell levels only on this cell.")
+    ] = None,
+    noise: Annotated[
+        int | None, Option(metavar="SEED", help="On rp2040: use a realistic ADC, and calibrate first.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Carry out the datasheet's measurements, and judge them by its limits. Exits with 1 if one fails."""
+    from cellwarden_tools import boards
+    from cellwarden_tools.protector import Protector
+    from cellwarden_tools.verification import report
+
+    if bool(names) == every:
+        raise UserError("give the names of some parts, or --all")
+    if unknown := set(only or ()) - set(report.GROUPS):
+        raise UserError(f"--only {unknown.pop()}: give {', '.join(report.GROUPS)}")
+    on = options.runtime(on)
+    if noise is not None and on != "rp2040":
+        raise UserError("--noise needs an ADC: add --on rp2040")
+    wanted = [options.settings(name, cells, overrides) for name in names or parts.names()]
+    if any(not 1 <= number <= settings.cells for number in cell or () for settings in wanted):
+        raise UserError(f"--cell: give 1 to {min(settings.cells for settings in wanted)}")
+    chosen = boards.load(board) if board else None
+    results = []
+    with output.progress("measuring") as progress:
+        for done, settings in enumerate(wanted):
+            progress(done / len(wanted))
+            if noise is None:
+                device = Protector(settings, on=on, board=chosen)
+            else:
+                from cellwarden_tools.verification.calibrated import calibrated_protector
+
+                device = calibrated_protector(settings, chosen, noise)
+            with device:
+                results += report.verify(settings, device, on != "rp2040", only or report.GROUPS, cell)
+    if not results:
+        raise UserError("these parts have no measurement in the groups given with --only")
+    failed = [result for result in results if not result.passed]
+    if json:
+        output.print_json({"runtime": on, "results": [result.as_json() for result in results]})
+    else:
+        rows = []
+        for r in failed if every else results:
+            unit = {"v": "V", "t": "s"}.get(r.item[0], "")
+            low, typical, high, *seen = (
+                v if v is None else units.show(v, unit) for v in (r.min, r.typ, r.max, r.lowest, r.highest)
+            )
+            measured = " to ".join(dict.fromkeys(filter(None, seen))) or "no response"
+            rows.append(
+                [r.part, r.item, r.cell or "", low, typical, high, measured, "pass" if r.passed else "FAIL"]
+            )
+        if rows:
+            output.table(["part", "item", "cell", "min", "typ", "max", "measured", ""], rows)
+        print(
+            f"{len(results) - len(failed)} of {len(results)} measurements pass, on {len(wanted)} parts, on {on}"
+        )
+    if failed:
+        raise Exit(1)
+
+
+def bench(
+    only: Annotated[str | None, Option(metavar="WHAT", help="host, rp2040, or one Pico board.")] = None,
+    full: Annotated[
+        bool, Option("--full", help="Ten seconds of garbage collection, and ten million rows.")
+    ] = False,
+    json: options.Json = False,
+) -> None:
+    """Measure the tick on the emulated RP2040, and the speed of the host tools."""
+    pico_boards = ["pico_1s", "pico_5s", "pico_10s"]
+    if only not in (None, "host", "rp2040", *pico_boards):
+        raise UserError(f"--only {only}: give host, rp2040, {', '.join(pico_boards)}")
+    if only != "host":
+        from cellwarden_tools.emulator.image import find_image
+
+        find_image()
+    result: dict[str, Any] = {}
+    with output.progress("measuring") as progress:
+        if only in (None, "host"):  # first, since it reports this process's peak memory
+            from cellwarden_tools.bench import host
+
+            result["host"] = host.measure([10**6] + [10**7] * full)
+        if only != "host":
+            from cellwarden_tools.bench import tick
+
+            result |= {"rp2040": [], "empty_interrupt_us": tick.empty_interrupt_us()}
+            for done, name in enumerate([only] if only in pico_boards else pico_boards):
+                progress((done + 1) / 4)
+                result["rp2040"].append(tick.measure(name, 10 if full else 1))
+    if json:
+        return output.print_json(result)
+    for title, rows in (
+        ("Emulated RP2040, 125 MHz; times are per 250 µs", result.get("rp2040")),
+        ("Host", result.get("host", {}).get("recordings")),
+    ):
+        if rows:
+            print(title)
+            columns = [[key, *(row[key] for row in rows)] for key in rows[0]]
+            output.table(columns[0], columns[1:])
+            print()
+    if "rp2040" in result:
+        print(f"an empty hard interrupt: {result['empty_interrupt_us']} µs")
+    if "host" in result:
+        print(f"ten simulated hours on three cells: {result['host']['simulate_10h_s']} s")

@@ -1,0 +1,219 @@
+"""`build`, `flash`, `emulate`, `monitor` and `calibrate`: work with a board."""
+
+import sys
+import time
+from collections import deque
+from contextlib import ExitStack, suppress
+from json import dumps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from cellwarden_tools.cli import options, output
+from cellwarden_tools.errors import UserError
+
+
+def build(
+    board: options.BoardName,
+    part: options.Part,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")],
+    cells: options.Cells = None,
+    overrides: options.Overrides = None,
+    json: options.Json = False,
+) -> None:
+    """Write the exact tree of files that goes on a board."""
+    from cellwarden_tools import boards
+    from cellwarden_tools.build import tree, write
+
+    settings, target = options.settings(part, cells, overrides), boards.load(board)
+    files = tree(target, settings)
+    write(files, out)
+    if json:
+        return output.print_json(
+            {"board": target.name, "part": settings.part, "files": list(files), "warnings": settings.warnings}
+        )
+    output.warn(settings.warnings)
+    print(
+        f"wrote {len(files)} files, {sum(map(len, files.values()))} bytes, to {out}: {settings.part} on {target.name}"
+    )
+
+
+def flash(
+    board: options.BoardName,
+    part: options.Part,
+    cells: options.Cells = None,
+    overrides: options.Overrides = None,
+    port: options.Port = None,
+    json: options.Json = False,
+) -> None:
+    """Build, install, read back, restart, and report the status. A calibration is kept."""
+    from cellwarden.fit import rules_for
+    from cellwarden_tools import boards
+    from cellwarden_tools.link.connection import Connection
+    from cellwarden_tools.link.flash import flash as install
+
+    settings, target = options.settings(part, cells, overrides), boards.load(board)
+    rules_for(target, settings)  # refuse before the board is touched
+    with Connection(port) as link, output.progress("writing") as progress:
+        status = install(link, target, settings, progress)
+    if json:
+        output.print_json(status)
+    else:
+        print("; ".join([f"wrote {status['files_written']} files and read all back", *status["flash_notes"]]))
+        print(status["text"])
+    if not status["protecting"]:
+        raise Exit(1)
+
+
+def emulate(
+    board: options.BoardName,
+    part: options.Part,
+    cells: options.Cells = None,
+    overrides: options.Overrides = None,
+    port: Annotated[int, Option(metavar="N", help="The TCP port; 0 takes any free one.")] = 7654,
+    inputs: Annotated[
+        list[str] | None, Option("--input", metavar="NAME=VALUE", help="As in cell1=4.5; else healthy.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Boot a build on an emulated RP2040, and serve its REPL until Ctrl-C."""
+    from cellwarden_tools import boards
+    from cellwarden_tools.build import tree
+    from cellwarden_tools.emulator.image import find_image
+    from cellwarden_tools.protector import Protector
+
+    settings, target = options.settings(part, cells, overrides), boards.load(board)
+    given = {
+        name: int(text) if text in "01" else text for name, text in options.pairs("--input", inputs).items()
+    }
+    if given and target.made_up:
+        raise UserError(
+            f"{target.name} has no inputs to apply: set them at its REPL, with cellwarden.inputs()"
+        )
+    levels = Protector(settings, shunt=target.shunt, initial=given).inputs
+    files = tree(target, settings)
+    find_image()
+    from cellwarden_tools.emulator.rig import Rig
+    from cellwarden_tools.emulator.server import Server
+
+    rig = Rig(target, files)
+    rig.set({f"cell{cell + 1}": 3.5 for cell in range(target.cells)} | levels)
+    server = Server(port)
+    rig.chip.run_until(lambda: rig.chip.console.connected, 5e6)
+    output.warn(settings.warnings)
+    text = f"{settings.part} on an emulated {target.name}: mpremote connect {server.url} resume repl"
+    print(
+        dumps({"board": target.name, "part": settings.part, "url": server.url}) if json else text, flush=True
+    )
+    with suppress(KeyboardInterrupt):
+        server.serve(rig.chip)
+
+
+def monitor(
+    port: options.Port = None,
+    log: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write a new pin trace, which `replay` reads.")
+    ] = None,
+    interval: Annotated[float, Option(min=0, max=3600, metavar="S", help="Seconds between readings.")] = 0.2,
+    count: Annotated[int | None, Option(min=1, metavar="N", help="Stop after this many readings.")] = None,
+    duration: Annotated[
+        float | None, Option(min=0, metavar="S", help="Stop after this many seconds.")
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print one JSON object per reading, a line each.")] = False,
+) -> None:
+    """Watch a running board, without resetting it, until Ctrl-C."""
+    from rich.live import Live
+    from rich.text import Text
+
+    from cellwarden_tools.link.monitor import TraceLog, snapshots
+
+    if log and log.exists():
+        raise UserError(f"{log} exists already: give a new name for --log")
+    events: deque[str] = deque(maxlen=12)
+    trace, taken, began = None, 0, time.monotonic()
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        live = stack.enter_context(Live(auto_refresh=False)) if sys.stdout.isatty() and not json else None
+        for snapshot in snapshots(port, interval):
+            if log:
+                trace = trace or TraceLog(stack.enter_context(log.open("x", encoding="ascii", newline="")))
+                trace.add(snapshot)
+            events.extend(
+                f"{event['time_us'] / 1e6:12.6f} s  {event['text']}" for event in snapshot.get("events", ())
+            )
+            if live:
+                live.update(Text("\n".join([*_view(snapshot), "", *events])), refresh=True)
+            else:
+                print(dumps(snapshot) if json else "\n".join([*events, *_view(snapshot)]), flush=True)
+                events.clear()
+            taken += "lost" not in snapshot
+            if taken == count or (duration is not None and time.monotonic() - began >= duration):
+                break
+
+
+def _view(snapshot: dict[str, Any]) -> list[str]:
+    if "lost" in snapshot:
+        return [f"waiting for the board: {snapshot['lost']}"]
+    lines = [snapshot["text"]]
+    if readings := snapshot.get("readings"):
+        for number, volts in enumerate(readings["cells"], 1):
+            bar = "#" * round(min(max(volts - 2, 0), 2.6) * 15)
+            lines.append(
+                f"  cell {number:<2} {volts:6.3f} V  {bar}{'  bypassed' * (number in snapshot['balance'])}"
+            )
+        current = "" if readings["current"] is None else f"{readings['current']:+.2f} A, "
+        heat = f", {readings['temp_c']:.1f} °C" if "temp_c" in readings else ""
+        lines.append(f"  {current}VINI {readings['vini'] * 1000:.1f} mV, VM {readings['vm']:.3f} V{heat}")
+    return lines
+
+
+def calibrate(
+    port: options.Port = None,
+    channels: Annotated[
+        list[str] | None, Option("--channel", metavar="NAME", help="Else the cells, vini and vm.")
+    ] = None,
+    points: Annotated[
+        list[str] | None,
+        Option(
+            "--point",
+            metavar="NAME=VOLTS",
+            help="For scripts: what is applied now. A channel's second call stores it.",
+        ),
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Calibrate a board's channels at two points against a multimeter, and store the result on it."""
+    from cellwarden_tools.link.calibrate import Calibration
+    from cellwarden_tools.link.connection import Connection
+
+    def say(text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    def ask(question: str) -> str:
+        print(f"{question} (Enter skips): ", end="", file=sys.stderr, flush=True)
+        return sys.stdin.readline()
+
+    answers = options.pairs("--point", points)
+    with Connection(port) as link:
+        calibration = Calibration(link)
+        if not calibration.channels:
+            raise UserError("this board has no analog inputs to calibrate")
+        if unknown := set(channels or ()) - set(calibration.channels):
+            raise UserError(
+                f"--channel {unknown.pop()}: the board measures {', '.join(sorted(calibration.channels))}"
+            )
+        waiting: list[str] = []
+        if answers:
+            done, waiting = calibration.give_points(answers)
+        else:
+            say("Use a bench supply in place of the cells. Saving turns the FETs off for a moment.")
+            done = calibration.guide(channels or calibration.usual_channels(), ask, say)
+    if json:
+        output.print_json({"calibration": done, "waiting": waiting})
+    else:
+        for name, (gain, offset) in done.items():
+            print(f"{name}: gain {gain:.5f}, offset {offset * 1000:+.2f} mV, stored")
+        if waiting:
+            print(f"waiting for the second point of {', '.join(waiting)}")
+    if not (done or waiting):
+        raise UserError("nothing was calibrated: each channel needs two plausible readings")

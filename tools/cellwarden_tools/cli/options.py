@@ -1,0 +1,66 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from cellwarden import units
+from cellwarden.settings import Settings
+from cellwarden_tools.errors import UserError
+
+Part = Annotated[str, Option("--part", metavar="NAME", help="A part, such as S-82A1AAB.")]
+OptionalPart = Annotated[str | None, Option("--part", metavar="NAME", help="A part, such as S-82A1AAB.")]
+Cells = Annotated[int | None, Option("--cells", metavar="N", help="The number of cells.")]
+Overrides = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a setting, as in vcu=4.25V.")
+]
+BoardName = Annotated[
+    str, Option("--board", metavar="BOARD", help="A board's name, or the path of its file.")
+]
+EmulatedBoard = Annotated[
+    str | None, Option("--board", metavar="BOARD", help="With --on rp2040; else the smallest that fits.")
+]
+Port = Annotated[
+    str | None,
+    Option("--port", metavar="PORT", help="A serial port or socket:// address; else the one USB board."),
+]
+On = Annotated[
+    str, Option("--on", metavar="RUNTIME", help="cpython, micropython or rp2040; auto is the best one here.")
+]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
+Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw a timing chart, as PNG or SVG.")]
+Vcd = Annotated[
+    Path | None, Option("--vcd", metavar="FILE", help="Save the waveforms for PulseView or GTKWave.")
+]
+
+
+def pairs(option: str, given: list[str] | None) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in given or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            raise UserError(f"{option} {text!r}: write it as KEY=VALUE")
+        if key.lower() in found:
+            raise UserError(f"{option} {key}: it is given twice")
+        found[key.lower()] = value
+    return found
+
+
+def settings(part: str, cells: int | None, overrides: list[str] | None) -> Settings:
+    return Settings(part, cells, pairs("--set", overrides))
+
+
+def quantity(option: str, text: str, unit: str) -> float:
+    try:
+        return units.parse(text, unit)
+    except ValueError as error:
+        raise UserError(f"{option}: {error}") from None
+
+
+def runtime(name: str) -> str:
+    from cellwarden_tools import runtimes
+
+    if name not in (*runtimes.NAMES, "auto"):
+        raise UserError(f"--on {name}: give {', '.join(runtimes.NAMES)} or auto")
+    return runtimes.best() if name == "auto" else name

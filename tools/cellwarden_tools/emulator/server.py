@@ -1,0 +1,58 @@
+"""Serve an emulated board's REPL on a local TCP port, for `mpremote connect socket://...`."""
+
+import select
+import socket
+import time
+from collections.abc import Callable
+
+from cellwarden_tools.emulator.chip import Chip
+from cellwarden_tools.errors import UserError
+
+_SLICE_US = 500
+
+
+class Server:
+    """One client at a time. The board keeps running between clients, as a real one does."""
+
+    def __init__(self, port: int) -> None:
+        try:
+            self._listener = socket.create_server(("127.0.0.1", port))
+        except (OSError, OverflowError) as error:
+            raise UserError(
+                f"cannot listen on port {port} ({error}): give another --port, or 0 for any"
+            ) from None
+        self.url = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
+        self._client: socket.socket | None = None
+
+    def serve(self, chip: Chip, keep_going: Callable[[], bool] = lambda: True) -> None:
+        try:
+            while keep_going():
+                began = time.monotonic()
+                chip.run(_SLICE_US)
+                # A board that only sleeps would race ahead of the wall clock.
+                self._exchange(chip, max(_SLICE_US / 1e6 - (time.monotonic() - began), 0))
+        finally:
+            self.unplug()
+            self._listener.close()
+
+    def unplug(self) -> None:
+        if self._client:
+            self._client.close()
+        self._client = None
+
+    def _exchange(self, chip: Chip, timeout: float) -> None:
+        console = chip.console
+        readable = select.select([self._client or self._listener], [], [], timeout)[0]
+        if readable and not self._client:
+            self._client = self._listener.accept()[0]
+            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        elif self._client:
+            try:
+                self._client.sendall(console.received)
+                if readable:
+                    if not (data := self._client.recv(65536)):
+                        raise ConnectionResetError
+                    console.write(data)
+            except OSError:
+                self.unplug()
+        console.received.clear()

@@ -1,0 +1,58 @@
+"""How well a board can place each of a part's levels."""
+
+from dataclasses import dataclass
+
+from cellwarden.board import Board
+from cellwarden.fit import rules_for
+from cellwarden.settings import Settings
+from cellwarden_tools.emulator import adc
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.tolerances import limits
+
+# In counts. The wide codes bend the ADC's line by half their extra width either way. Noise restarts a
+# delay, which moves a level outwards by some four deviations of what the filter leaves (1 / sqrt(7)).
+_BEND = (adc.WIDE_CODE_COUNTS - 1) / 2
+_NOISE = 4 * adc.NOISE_COUNTS / 7**0.5
+_DEAD_BAND = 1.0
+
+
+@dataclass(frozen=True)
+class Line:
+    """All in volts, or as a ratio for the thermistor. The errors are worst cases, either way."""
+
+    item: str
+    channel: str
+    low: float
+    high: float
+    resolution: float
+    uncalibrated: float
+    calibrated: float
+    tolerance: float
+
+
+def budget(board: Board, settings: Settings) -> list[Line]:
+    """Raises ValueError, naming what is missing, if the board cannot stand in for the part."""
+    rules_for(board, settings)
+    if board.made_up:
+        raise UserError(f"{board.name} measures nothing, so it has no error budget")
+    lines = []
+    for item, (low, typical, high) in limits(settings).items():
+        if item[0] == "t" or item == "v0cha":
+            continue
+        scale = 1.0
+        if item == "rriov":
+            name, scale = "vm_coarse" if "vm_coarse" in board.channels else "vm", 3.5 * settings.cells
+        elif item in ("vdiov1", "vdiov2", "vshort", "vciov"):
+            name = settings.family.SENSE
+        else:
+            name = "th" if item[0] == "r" else "vm" if item == "vchg" else "cell1"
+        count = board.channels[name]["volts_per_count"]
+        position = (typical * scale - board.channels[name]["volts_at_zero"]) / count
+        parts = adc.GAIN_ERROR * position + adc.OFFSET_ERROR_COUNTS
+        # Two-point calibration removes those, but takes in the bend at its own points.
+        uncalibrated, calibrated = ((extra + _BEND + _NOISE + _DEAD_BAND) * count for extra in (parts, _BEND))
+        tolerance = min(typical - low, high - typical) * scale
+        lines.append(
+            Line(item, name, *board.span(name), count, uncalibrated, calibrated, round(tolerance, 6))
+        )
+    return lines

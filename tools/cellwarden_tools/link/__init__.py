@@ -1,0 +1,1 @@
+"""Talk to a board through mpremote: install, watch and calibrate it."""

@@ -1,0 +1,139 @@
+"""Two-point calibration of a running board against a multimeter."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from cellwarden import store, units
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.link.connection import LinkLost
+
+_LEAST_SPAN_COUNTS = 250
+_LARGEST_SPREAD_COUNTS = 12
+_DESCRIBE = """
+from cellwarden import live
+plan = live.plan()
+names = [name for name in plan.scan.slots if not name.startswith("c") or name.startswith("cell")]
+result = {name: plan.scan.board.channels[name] for name in names}
+"""
+_MEASURE = "from cellwarden import controls\nresult = controls.nominal(name)"
+# The first point waits in the board's memory, so that a script can give the two in separate calls.
+_SWAP_POINTS = (
+    "from cellwarden import controls\nresult, controls.first_points = controls.first_points, points"
+)
+_STORE = """
+import cellwarden
+calibration = dict(cellwarden.configure().calibration, **fresh)
+cellwarden.configure(calibration=calibration)
+cellwarden.save()
+"""
+
+
+class Runner(Protocol):
+    def run(self, source: str, **values: Any) -> Any: ...
+
+
+Point = list[float]  # what the board read, and what the multimeter did
+
+
+class Calibration:
+    def __init__(self, link: Runner) -> None:
+        self._link = link
+        self.channels: dict[str, dict[str, float]] = link.run(_DESCRIBE)
+
+    def usual_channels(self) -> list[str]:
+        cells = sorted(
+            (name for name in self.channels if name.startswith("cell")), key=lambda name: int(name[4:])
+        )
+        return cells + [name for name in ("vini", "vm") if name in self.channels]
+
+    def measure(self, name: str, answer: str) -> Point:
+        """Read a channel now, while the multimeter shows `answer`. Refuses an implausible pair."""
+        if name not in self.channels:
+            raise UserError(f"{name}: the board measures {', '.join(sorted(self.channels)) or 'nothing'}")
+        try:
+            true = units.parse(answer, "" if name == "th" else "V")
+        except ValueError as error:
+            raise UserError(f"{name}: {error}") from None
+        seen = self._link.run(_MEASURE, name=name)
+        count = self.channels[name]["volts_per_count"]
+        if seen["spread"] > _LARGEST_SPREAD_COUNTS * count:
+            raise UserError(
+                f"{name} moved by {seen['spread'] * 1000:.1f} mV while it was read: steady the source"
+            )
+        if abs(true - seen["volts"]) > 0.1 * abs(seen["volts"]) + 100 * count:
+            raise UserError(
+                f"{name}: the board reads {seen['volts']:.4f}, too far from {true:g}: check the probes and the unit"
+            )
+        return [seen["volts"], true]
+
+    def solve(self, name: str, first: Point, second: Point) -> list[float]:
+        """The [gain, offset] through two points."""
+        least = _LEAST_SPAN_COUNTS * self.channels[name]["volts_per_count"]
+        if abs(second[0] - first[0]) < least:
+            raise UserError(
+                f"{name}: the two points must be at least {units.show(round(least, 3), 'V')} apart"
+            )
+        gain = (second[1] - first[1]) / (second[0] - first[0])
+        pair = [round(gain, 6), round(first[1] - gain * first[0], 6)]
+        try:
+            store.check_calibration({name: pair}, self.channels)
+        except ValueError as error:
+            raise UserError(f"{error}: check both readings") from None
+        return pair
+
+    def store(self, fresh: dict[str, list[float]]) -> None:
+        """Add these to the board's calibration, and save it."""
+        self._link.run(_STORE, fresh=fresh)
+
+    def give_points(self, answers: dict[str, str]) -> tuple[dict[str, list[float]], list[str]]:
+        """One scripted step. Returns the channels that now have both points, stored, and those that wait."""
+        points = {name: self.measure(name, answer) for name, answer in answers.items()}
+        waiting = self._link.run(_SWAP_POINTS, points={})  # a refusal below starts the pair afresh
+        done = {
+            name: self.solve(name, waiting.pop(name), point)
+            for name, point in points.items()
+            if name in waiting
+        }
+        waiting |= {name: point for name, point in points.items() if name not in done}
+        self._link.run(_SWAP_POINTS, points=waiting)
+        if done:
+            self.store(done)
+        return done, sorted(waiting)
+
+    def guide(
+        self, names: list[str], ask: Callable[[str], str], say: Callable[[str], None]
+    ) -> dict[str, list[float]]:
+        """Ask for each channel's two points, again after an implausible answer. An empty answer skips."""
+        done = {}
+        for name in names:
+            first = None
+            while name not in done:
+                hint = suggested_points(name, self.channels[name])[first is not None]
+                if not (
+                    answer := ask(
+                        f"{name}: apply about {hint:g}{' V' * (name != 'th')}, then type what the multimeter shows"
+                    ).strip()
+                ):
+                    break
+                try:
+                    point = self.measure(name, answer)
+                    if first:
+                        done[name] = self.solve(name, first, point)
+                    first = point
+                except LinkLost:
+                    raise
+                except UserError as error:
+                    say(str(error))
+        if done:
+            self.store(done)
+        return done
+
+
+def suggested_points(name: str, channel: dict[str, float]) -> tuple[float, float]:
+    """Two values that bracket the levels which the channel must get right."""
+    if name.startswith("cell"):
+        return 2.8, 4.3
+    if name == "th":
+        return 0.25, 0.7
+    low, counts = (3.0, 3000) if name == "vm_coarse" else (0.0, 600 if name == "vini" else 1000)
+    return low, float(f"{counts * channel['volts_per_count']:.1g}")

@@ -1,0 +1,91 @@
+"""A raw REPL on a board, opened without resetting it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from io import StringIO
+from typing import Any
+
+from mpremote.transport import TransportError, TransportExecError
+from mpremote.transport_serial import SerialTransport
+from serial.tools.list_ports import comports
+
+from cellwarden_tools.errors import UserError
+
+_PATIENCE_S = 120  # an emulated board is some thirty times slower than a real one
+
+
+class LinkLost(UserError):
+    """The board is not there, or stopped answering."""
+
+
+def find_port() -> str:
+    ports = sorted(port.device for port in comports() if port.vid is not None)
+    if not ports:
+        raise LinkLost("no board is on any USB port: plug one in, or give --port")
+    if len(ports) > 1:
+        raise UserError(f"several boards are plugged in: choose with --port, from {', '.join(ports)}")
+    return ports[0]
+
+
+def wrap(source: str, values: dict[str, Any]) -> str:
+    """A program that prints `result` as JSON. Values travel in a bytes literal, so text is never read as code."""
+    packed = json.dumps(values, ensure_ascii=False).encode()
+    return (
+        f"def _cellwarden():\n import json\n scope = json.loads({packed!r})\n exec({source!r}, scope)\n"
+        " print(json.dumps(scope.get('result')))\n_cellwarden()"
+    )
+
+
+class Connection:
+    def __init__(self, port: str | None) -> None:
+        self.port = port or find_port()
+        with self._guard(
+            "no board is on {port} ({error}): check the cable and --port, and close other programs that use it"
+        ):
+            self.transport = SerialTransport(self.port, baudrate=115200)
+        try:
+            with self._guard("no MicroPython answers on {port}: install 1.26 or later from micropython.org"):
+                self.transport.enter_raw_repl(
+                    soft_reset=False, timeout_overall=30 if "://" in self.port else 10
+                )
+        except LinkLost:
+            self.transport.serial.close()
+            raise
+
+    def __enter__(self) -> "Connection":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            self.transport.exit_raw_repl()
+        self.transport.serial.close()
+
+    def run(self, source: str, **values: Any) -> Any:
+        """Run `source` with `values` as variables, and return what it leaves in `result`."""
+        return json.loads(self.execute(wrap(source, values)).splitlines()[-1])
+
+    def execute(self, program: str) -> bytes:
+        with self._guard("lost the board on {port} ({error}): check the cable, and try again"):
+            printed, failure = self.transport.exec_raw(program, timeout=_PATIENCE_S)
+        if failure:
+            reason = failure.decode(errors="replace").strip().splitlines()[-1]
+            if "no module named 'cellwarden" in reason:
+                raise UserError(f"the board on {self.port} has no cellwarden: run `cellwarden flash`")
+            raise UserError(f"the board on {self.port} says: {reason.partition(': ')[2] or reason}")
+        return bytes(printed)
+
+    def soft_reset(self) -> None:
+        with self._guard("the board on {port} did not come back from its reset: unplug it, and try again"):
+            self.transport.serial.write(b"\x04")
+            for marker in (b"soft reboot\r\n", b"raw REPL; CTRL-B to exit\r\n"):
+                if not self.transport.read_until(1, marker, timeout=_PATIENCE_S).endswith(marker):
+                    raise TransportError("no prompt")
+
+    @contextmanager
+    def _guard(self, message: str) -> Iterator[None]:
+        try:
+            with redirect_stdout(StringIO()):  # mpremote prints what it did not expect
+                yield
+        except (TransportError, TransportExecError, OSError, ValueError) as error:
+            raise LinkLost(message.format(port=self.port, error=" ".join(str(error).split()))) from None

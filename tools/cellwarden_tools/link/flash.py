@@ -1,0 +1,164 @@
+"""Install a build on a board, whatever state its last one is in."""
+
+from base64 import b64encode
+from collections.abc import Callable
+from hashlib import sha256
+from typing import Any
+
+from cellwarden import store
+from cellwarden.board import Board
+from cellwarden.settings import Settings
+from cellwarden_tools import build
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.link.connection import Connection
+
+_CHUNK = 3072
+_MPY_FORMAT = 6 | 3 << 8  # 6.3, as `sys.implementation._mpy` gives it
+_NATIVE_CODE = {"rp2": 4, "esp32": 10}  # armv6m, xtensawin
+
+_IDENTIFY = """
+import sys
+result = [sys.platform, sys.implementation.version[:2], getattr(sys.implementation, "_mpy", 0)]
+"""
+# Nothing here may depend on the install: it can be broken in any way.
+_STAND_DOWN = """
+import machine, sys
+try:
+    sys.modules["cellwarden.supervisor"].port.stop()
+except Exception:
+    pass
+if sys.platform == "rp2":
+    machine.mem32[0x40058000 + 0x3000] = 1 << 30  # stop the watchdog
+"""
+_READ = """
+import binascii
+try:
+    with open(path, "rb") as file:
+        result = binascii.hexlify(file.read(8192)).decode()
+except OSError:
+    result = ""
+"""
+_HASHES = """
+import binascii, hashlib, os
+result = {}
+def visit(path):
+    try:
+        if os.stat(path)[0] & 0x4000:
+            for name in os.listdir(path):
+                visit(path + "/" + name)
+            return
+        digest = hashlib.sha256()
+        with open(path, "rb") as file:
+            while data := file.read(1024):
+                digest.update(data)
+        result[path[1:]] = binascii.hexlify(digest.digest()).decode()
+    except OSError:
+        pass
+for path in paths:
+    visit("/" + path)
+"""
+_PREPARE = """
+import os
+def exists(path):
+    try:
+        return os.stat(path)
+    except OSError:
+        return None
+result = []
+for path in set_aside:
+    if exists(path):
+        spare = path + ".old"
+        while exists(spare):
+            spare += ".old"
+        if path == "/settings.json":  # this one stays until its successor replaces it in one step
+            with open(path, "rb") as old, open(spare, "wb") as copy:
+                copy.write(old.read())
+        else:
+            os.rename(path, spare)
+        result.append([path, spare])
+for path in remove:
+    os.remove("/" + path)
+for path in folders:
+    if not exists(path):
+        os.mkdir(path)
+"""
+_STATUS = "import cellwarden, time\ntime.sleep_ms(30)\nstatus = cellwarden.status()\nresult = dict(status.data, text=str(status))"
+
+
+def flash(
+    link: Connection, board: Board, settings: Settings, progress: Callable[[float], None] = lambda share: None
+) -> dict[str, Any]:
+    """Returns the board's status afterwards, with `notes` on what was kept or set aside."""
+    _check_interpreter(link, board)
+    link.run(_STAND_DOWN)
+    if board.port == "esp32":  # its watchdog cannot be stopped, only given longer
+        link.run("import machine\nmachine.WDT(timeout=3600000)")
+    calibration, set_aside, notes = _what_to_keep(link, board)
+    files = build.tree(board, settings, calibration)
+    wanted = {name: sha256(content).hexdigest() for name, content in files.items()}
+    places = ["lib/cellwarden", *(name for name in files if "/" not in name)]
+
+    present = link.run(_HASHES, paths=places)
+    if present.get("boot.py", wanted["boot.py"]) != wanted["boot.py"]:
+        set_aside.append("/boot.py")
+        del present["boot.py"]
+    changed = [name for name in files if present.get(name) != wanted[name]]
+    # Without boot.py nothing starts, so an install that is cut short leaves the gates off.
+    remove = [name for name in present if name not in files or (name == "boot.py" and changed)]
+    folders = sorted({"/" + name.rpartition("/")[0] for name in files if "/" in name} | {"/lib"})
+    shadows = ["/cellwarden", "/cellwarden.py", "/cellwarden.mpy"]  # these would be imported first
+    moved = link.run(_PREPARE, set_aside=set_aside + shadows, remove=remove, folders=folders)
+    notes += [f"{path} is kept as {spare}" for path, spare in moved]
+    queue = [name for name in files if name in changed or name in remove]
+    for done, name in enumerate(queue):
+        _write(link, name, files[name])
+        progress((done + 1) / len(queue))
+
+    if (found := link.run(_HASHES, paths=places)) != wanted:
+        wrong = sorted(name for name in wanted.keys() | found.keys() if found.get(name) != wanted.get(name))
+        link.run("import os\nos.remove('/boot.py')")
+        raise UserError(
+            f"{wrong[0]} did not read back as written, so the board will not start: flash it again"
+        )
+    link.soft_reset()
+    status: dict[str, Any] = link.run(_STATUS)
+    return status | {"files_written": len(queue), "flash_notes": notes}
+
+
+def _check_interpreter(link: Connection, board: Board) -> None:
+    platform, (major, minor), mpy = link.run(_IDENTIFY)
+    if (major, minor) < (1, 26):
+        raise UserError(
+            f"the board has MicroPython {major}.{minor}: install 1.26 or later from micropython.org"
+        )
+    if platform != board.port:
+        raise UserError(
+            f"{board.name} is for {board.port}, but the board on {link.port} is {platform}: check --board"
+        )
+    if mpy & 0x3FF != _MPY_FORMAT or mpy >> 10 & 15 != _NATIVE_CODE[board.port]:
+        raise UserError(
+            f"the board on {link.port} cannot load this build: it needs an RP2040 or an original ESP32, "
+            "with a MicroPython that reads .mpy format 6.3"
+        )
+
+
+def _what_to_keep(link: Connection, board: Board) -> tuple[dict[str, Any], list[str], list[str]]:
+    """The calibration to carry over; else the settings file to set aside, and why."""
+    data = bytes.fromhex(link.run(_READ, path="/settings.json"))
+    if not data:
+        return {}, [], []
+    try:
+        stored = store.decode(data)
+        if stored["calibration"] and stored["board"] != board.name:
+            raise ValueError(f"it is for the board {stored['board']}")
+        store.check_calibration(stored["calibration"], board.channels)
+    except ValueError as error:
+        return {}, ["/settings.json"], [f"no calibration was carried over: {error}"]
+    return stored["calibration"], [], ["the calibration was kept"] * bool(stored["calibration"])
+
+
+def _write(link: Connection, name: str, content: bytes) -> None:
+    link.execute("import binascii, os\n_file = open('/flash.new', 'wb')")
+    for start in range(0, len(content), _CHUNK):
+        link.execute(f"_file.write(binascii.a2b_base64({b64encode(content[start : start + _CHUNK])!r}))")
+    link.execute(f"_file.close()\nos.rename('/flash.new', {'/' + name!r})")
