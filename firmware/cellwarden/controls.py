@@ -109,8 +109,8 @@ def inputs(values: "dict[str, Any]") -> Report:
         elif name in cells:
             posts.append((engine.CELL + cells.index(name), value))
         else:
-            source = {"current": "vini", "temp_c": "th", "th_ratio": "th"}.get(name, name)
-            posts.append((getattr(engine, source.upper()), value))
+            pin = {"current": "vini", "temp_c": "th", "th_ratio": "th"}.get(name, name)
+            posts.append((getattr(engine, pin.upper()), value))
     for source, value in posts:
         live.post(source, value)
     return status()

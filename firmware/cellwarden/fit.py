@@ -87,6 +87,7 @@ def _out_of_reach(board: "Board", settings: "Settings", r: Rules, period: float)
     sense = board.span(settings.family.SENSE or "vini")
     vm = (board.span("vm")[0], board.span("vm_coarse" if "vm_coarse" in board.channels else "vm")[1])
     missing = []
+    levels: list[tuple[str, float, tuple[float, float]]]
     levels = [(key, s[key], cell) for key in ("vcu", "vdl") if key in s]
     levels += [(key, s[key], sense) for key in ("vdiov1", "vdiov2", "vshort", "vciov") if key in s]
     levels += [(key, s[key], board.span("th")) for key in ("rthch", "rthcl", "rthdh", "rthdl") if key in s]

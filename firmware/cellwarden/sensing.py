@@ -142,7 +142,7 @@ def sense(sensing: object, table: object) -> int:
     s = ptr32(sensing)
     t = ptr32(table)
     base = uint(s)
-    changed = s[NEWS]
+    changed = int(s[NEWS])
     if changed:
         _publish(sensing, table)
     elapsed = s[ELAPSED]

@@ -99,7 +99,8 @@ def kept() -> "tuple[int, int, int]":
 def read(path: str) -> bytes:
     try:
         with open(path, "rb") as file:
-            return file.read()
+            content: bytes = file.read()
+        return content
     except OSError:
         return b""
 
@@ -118,4 +119,5 @@ def unpack(plan: bytes, sources: bytes) -> "tuple[array[int], array[int]] | None
 
 
 def _checksum(body: bytes, sources: bytes) -> bytes:
-    return crc32(body, crc32(__version__.encode() + sources)).to_bytes(4, "little")
+    checksum: int = crc32(body, crc32(__version__.encode() + sources))
+    return checksum.to_bytes(4, "little")

@@ -57,7 +57,15 @@ def _number(digits: str, suffix: str, unit: str) -> "float | None":
 def show(value: float, unit: str) -> str:
     """`value` with the prefix that an engineer would choose: 280 us, 4.425 V."""
     if unit and value:
-        for prefix, scale in (("M", 1e6), ("k", 1e3), ("", 1), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9)):
+        for prefix, scale in (
+            ("M", 1e6),
+            ("k", 1e3),
+            ("", 1),
+            ("m", 1e-3),
+            ("u", 1e-6),
+            ("n", 1e-9),
+            ("p", 1e-12),
+        ):
             if abs(value) >= scale * 0.9999 and (scale <= 1 or unit == "Ohm"):
                 return "%.5g %s%s" % (value / scale, prefix, unit)
     return ("%.5g %s" % (value, unit)).strip()

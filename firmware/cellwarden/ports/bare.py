@@ -25,7 +25,7 @@ _STALL_US = {"rp2": 600, "esp32": 3000}
 class Port:
     def __init__(self, board: "Board") -> None:
         self._board = board
-        self._timer = Timer() if board.port == "rp2" else Timer(0)
+        self._timer = Timer(-1 if board.port == "rp2" else 0)
         self._worst = 0
         self.reset_cause = "a reset"
         self.stop()

@@ -265,7 +265,7 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
 class Port:
     def __init__(self, board: "Board") -> None:
         self._board = board
-        self._timer = Timer()
+        self._timer = Timer(-1)
         self._words: array[int] | None = None
         # Any reset but a soft one stops the dead-man, and only power-on clears the scratch registers.
         if mem32[_PIO1] & 1 << 3:

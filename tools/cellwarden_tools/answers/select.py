@@ -66,7 +66,7 @@ def corner(name: str, cells: int, tight: bool) -> _Corner:
             s[release] = pick(s[release], s[detection])
     family = found.settings.family
     for key in (key for key in LIMITS if key in s):
-        delay = family.TTH if key[0] == "r" else s.get("t" + key[1:], s.get("tdet"))
+        delay = family.TTH if key[0] == "r" else s.get("t" + key[1:]) or s["tdet"]
         shared = key in ("vdiov2", "vshort") and family.SHARED_TIMER
         found.levels[key] = s["vdiov1"] if shared else s[key]
         found.questions[key] = (round(delay * 1e6), max(s[key] / found.levels[key], 1.0))
@@ -146,7 +146,9 @@ def _hardest(each: _Corner, found: _Found, key: str) -> tuple[float, int]:
 def _first_trip(each: _Corner, found: _Found, first: dict[str, int], judged: bool) -> tuple[str, int] | None:
     """Run the part's logic through the recording's first row, then through each hardest stretch."""
     keys = [key for key in each.questions if judged or _ALL_LIMITS[key][0] != "sense"]
-    stretches = [(key, first[_ALL_LIMITS[key][0]], 0, True) for key in keys if _ALL_LIMITS[key][0] != "sense"]
+    stretches: list[tuple[str, float, int, bool]] = [
+        (key, first[_ALL_LIMITS[key][0]], 0, True) for key in keys if _ALL_LIMITS[key][0] != "sense"
+    ]
     stretches += sorted(((key, *_hardest(each, found, key), False) for key in keys), key=lambda row: row[2])
     for key, held, time, at_start in stretches:
         signal, upper = _ALL_LIMITS[key]

@@ -106,7 +106,7 @@ def draw(run: Run, path: Path) -> None:
     if len(names) > 1:
         cells.legend(ncols=8, fontsize=7, loc="best")
     _levels(cells, {key: s[key] for key in ("vcu", "vcl", "vbu", "vbl", "vdl", "vdu") if key in s})
-    currents = {key: s[key] for key in ("vdiov1", "vdiov2", "vshort", "vciov") if key in s}
+    currents: dict[str, float] = {key: s[key] for key in ("vdiov1", "vdiov2", "vshort", "vciov") if key in s}
     if flow == "current":
         trace(panels[1], flow, "Current (A)\ncharge is +")
         _levels(panels[1], {key: -value / run.shunt for key, value in currents.items()} if run.shunt else {})

@@ -16,7 +16,7 @@ OFFSET_ERROR_COUNTS = 6.0
 
 class IdealAdc:
     def __init__(self, board: Board) -> None:
-        self._scales = {
+        self._scales: dict[str, tuple[float, float]] = {
             name: (c["volts_at_zero"], c["volts_per_count"]) for name, c in board.channels.items()
         }
 

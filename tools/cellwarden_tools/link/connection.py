@@ -25,7 +25,7 @@ def find_port() -> str:
         raise LinkLost("no board is on any USB port: plug one in, or give --port")
     if len(ports) > 1:
         raise UserError(f"several boards are plugged in: choose with --port, from {', '.join(ports)}")
-    return ports[0]
+    return str(ports[0])
 
 
 def wrap(source: str, values: dict[str, Any]) -> str:

@@ -32,7 +32,7 @@ class Clock:
         # One row beyond the ready ones is judged too, since it may show the last of them to be a stray.
         for at in np.flatnonzero(np.diff(times[: known + ready + 1]) < 0) + 1:
             if at >= known and times[at] < times[at - 1]:
-                jump = self._mend_jump(times, int(at), known, at < known + ready)
+                jump = self._mend_jump(times, int(at), known, int(at) < known + ready)
                 self._shift += jump
                 shifts[at - known :] += jump
         self._waiting = table[:, ready:].copy()

@@ -1,6 +1,7 @@
 """A file as blocks of whole lines, whatever its encoding and line ends."""
 
 import codecs
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -47,7 +48,7 @@ class Text:
         with self.path.open(encoding=self.encoding, errors="replace") as file:
             rest = ""
             while fresh := file.read(_BLOCK // 2):
-                self.bytes_read = file.buffer.tell()
+                self.bytes_read = os.lseek(file.fileno(), 0, os.SEEK_CUR)
                 first = fresh.find("\n")
                 if len(rest) + (first if first >= 0 else len(fresh)) > LONGEST_LINE:
                     raise UserError(

@@ -158,7 +158,7 @@ class Procedures:
             bench.set(cells=0, vm=0)
             bench.until(co_off, 0.05)
             bench.pause(0.01)
-            least, typical, most = self.limits["v0cha"]
+            _, typical, most = self.limits["v0cha"]
             volts = bench.ramp("vm", Limits(-most, -typical, -0.2 * most), False, co_on, 0.0)
             yield "v0cha", None, [None if volts is None else -volts]
             bench.recover()

@@ -72,8 +72,8 @@ def verify(
 
 def _rest(settings: Settings) -> float:
     """The datasheets rest at 3.4 or 3.5 V, which on some parts is a release level itself."""
-    low = settings.values.get("vdu", 0)
-    high = min(settings.values["vcl"], settings.values.get("vbl", 9))
+    low: float = settings.values.get("vdu", 0)
+    high: float = min(settings.values["vcl"], settings.values.get("vbl", 9))
     for volts in (3.4, 3.5):
         if low + 0.05 < volts < high - 0.05:
             return volts

@@ -1,0 +1,134 @@
+"""The engine's short cuts change nothing, and it is the same under viper."""
+
+import ast
+
+import pytest
+from support import ROOT, delay, micropython, pinned
+from support.traces import PARTS, random_steps, run
+
+from cellwarden import engine, sensing
+from cellwarden.rules import STATUSES
+from cellwarden.settings import Settings
+from cellwarden_tools import Protector
+
+FIRMWARE = ROOT / "firmware" / "cellwarden"
+every_family = pytest.mark.parametrize("part", PARTS, ids=lambda part: part[0])
+
+
+@pytest.mark.micropython
+@every_family
+@pytest.mark.parametrize("seed", range(3))
+def test_viper_gives_the_same_timeline_as_cpython(part, seed):
+    settings = Settings(*part)
+    steps = list(random_steps(settings, seed, 1500))
+    with Protector(settings, on="micropython") as viper:
+        timeline = run(viper, steps)
+    assert timeline == run(Protector(settings), steps)
+    assert len(timeline) > 50
+
+
+@every_family
+def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, monkeypatch):
+    settings = Settings(*part)
+    steps = list(random_steps(settings, 7, 2500))
+    expected = run(Protector(settings), steps)
+    step = engine.step
+
+    def thorough(table, elapsed):
+        changed = 0
+        for time in (elapsed, 0):
+            table[engine.DIRTY] = table[engine.EVERY]
+            changed |= step(table, time)
+        return changed
+
+    monkeypatch.setattr(engine, "step", thorough)
+    assert run(Protector(settings), steps) == expected
+
+
+@every_family
+def test_jumping_over_idle_time_gives_what_stepping_each_tick_does(part):
+    settings = Settings(*part)
+    steps = [(wait // 4, inputs) for wait, inputs in random_steps(settings, 11, 70)]
+    ticking = Protector(settings)
+    for wait, inputs in steps:
+        end = ticking.runtime.now + wait
+        while ticking.runtime.now < end:
+            ticking.advance_to(min(end, ticking.runtime.now // 250 * 250 + 250))
+        ticking.set(**inputs)
+    assert list(ticking.timeline) == run(Protector(settings), steps)
+    assert len(ticking.timeline) > 1
+
+
+@pytest.mark.parametrize("part", ["S-82A1AAB", "S-8209AAA"])
+def test_a_delay_is_exact_across_the_clocks_wrap_and_after_months(part):
+    p, expected = pinned(part), {"S-82A1AAB": 1.0, "S-8209AAA": 0.1}[part]
+    for wait in (500, 500, 2**30 / 1e6 - 1000.05, 90 * 86400):
+        p.advance(wait)
+        p.set(cell1=3.5)
+        if wait != 500:
+            assert delay(p, cell1=4.6) == expected
+            p.set(cell1=3.5)
+
+
+@pytest.mark.parametrize(("part", "microseconds"), [("S-82A1AAB", 1_000_000), ("S-8209AAA", 100_000)])
+def test_a_late_step_trips_an_overdue_timer(part, microseconds):
+    p = pinned(part)
+    p.set(cell1=4.6)
+    table = p.runtime.logic.table
+    assert not engine.step(table, microseconds - 1)
+    assert engine.step(table, 7000)
+    assert table[engine.OUTPUTS] == engine.CO_OFF
+
+
+def test_a_short_that_began_before_its_sample_is_timed_from_its_beginning():
+    p = pinned("S-82A1AAB")
+    p.runtime.logic.table[engine.AGE] = 100
+    assert delay(p, vini=0.5) == 0.00018
+    p = pinned("S-82A1AAB")
+    p.runtime.logic.table[engine.AGE] = 100
+    assert delay(p, vini=0.05) == 0.016
+
+
+def test_a_restart_stops_every_timer():
+    p = pinned("S-8209AAA", vdiov1=0.1, tdiov1=0.016)
+    p.set(cell1=4.2)
+    p.advance(1)
+    p.set(cell1=3.5, vini=0.1)
+    p.advance(0.009)
+    engine.restart(p.runtime.logic.table)
+    p.set()
+    assert [p.wait(1), p.wait(1)] == [0.01, 0.006]
+
+
+@pytest.mark.micropython
+def test_the_tick_allocates_nothing():
+    assert min(micropython("under_heap_lock.py", ROOT / "boards" / "pico_10s" / "board.json")) > 10
+
+
+def test_the_logic_imports_no_hardware_and_the_firmware_no_tools():
+    for path in FIRMWARE.rglob("*.py"):
+        imports = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Import | ast.ImportFrom)]
+        modules = {getattr(node, "module", None) or node.names[0].name for node in imports}
+        assert not any(name.startswith("cellwarden_tools") for name in modules), path
+        if path.parent.name != "ports" and path.stem not in ("live", "reports"):
+            assert "machine" not in modules, path
+
+
+@pytest.mark.parametrize("file", ["sensing.py", "ports/rp2.py"])
+def test_indices_that_viper_needs_twice_agree(file):
+    names, compared = {"const": int}, 0
+    for node in ast.parse((FIRMWARE / file).read_text("utf-8")).body:
+        if isinstance(node, ast.Assign) and ast.unparse(node.value).startswith("const("):
+            exec(ast.unparse(node), names)
+            name = node.targets[0].id
+            for owner in (sensing, engine) if file != "sensing.py" else (engine,):
+                if name[0] == "_" and hasattr(owner, name[1:]):
+                    assert names[name] == getattr(owner, name[1:]), name
+                    compared += 1
+                    break
+    assert compared > 10
+
+
+def test_the_statuses_that_the_engine_knows_are_in_their_places():
+    assert 1 << STATUSES.index("power_save") == engine.POWER_SAVE
+    assert 1 << STATUSES.index("sensor_fault") == engine.SENSOR_FAULT

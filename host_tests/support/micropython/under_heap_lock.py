@@ -1,0 +1,35 @@
+"""Tick each family through trips, faults and stalls with the heap locked. Prints its count of events."""
+
+import json
+import random
+import sys
+
+import micropython
+
+from cellwarden import sensing
+from cellwarden.board import Board
+from cellwarden.plan import Plan
+
+with open(sys.argv[1]) as file:
+    board = Board(json.load(file))
+random.seed(1)
+counts = []
+for part in ("S-82A1AAS", "S-8253DAI", "S-8245BAA", "S-8209AAA"):
+    plan = Plan(board, {"part": part, "overrides": {}, "calibration": {}})
+    s, t = plan.scan.words, plan.table
+    s[sensing.STALL_GAP] = 600
+    slots = list(plan.scan.slots.values())
+    for _ in range(60):
+        for slot in slots:
+            low, high = s[slot + sensing.LOW], s[slot + sensing.HIGH]
+            s[slot] = random.choice((0, 4095)) if random.random() < 0.02 else random.randint(low, high)
+        s[sensing.DIGITAL] = random.getrandbits(3) << 18
+        ticks = 1500
+        micropython.heap_lock()
+        while ticks:
+            s[sensing.ELAPSED] = 900 if ticks == 1200 else 250
+            sensing.sense(s, t)
+            ticks -= 1
+        micropython.heap_unlock()
+    counts.append(s[sensing.EVENTS_SEEN])
+print(json.dumps(counts))
