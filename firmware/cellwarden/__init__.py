@@ -49,7 +49,7 @@ def timing() -> "Any":
 def configure(part: "str | None" = None, cells: "int | None" = None, **overrides: "Any") -> "Any":
     """Change settings until the next reset, as in `configure(vcu="4.25V")`, and show them all.
 
-    None takes an override back. A new `part` drops the old one's overrides.
+    None takes an override back. A new `part` drops the old one's overrides, and keeps its cells.
     """
     return _load("controls").configure(part, cells, overrides)
 

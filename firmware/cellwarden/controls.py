@@ -4,6 +4,7 @@ import time
 
 from cellwarden import engine, live, overrides, sensing, store, supervisor, thermistor, units
 from cellwarden.reports import Report, status
+from cellwarden.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,6 +40,13 @@ def configure(part: "str | None", cells: "int | None", changes: "dict[str, Any]"
     )
     if not part:
         wanted.update(part=old["part"], cells=old.get("cells"), overrides=dict(old["overrides"]))
+    elif supervisor.running and "sel1" not in supervisor.board.inputs:  # the pack is still the same one
+        fewest, most = Settings(part).cell_range
+        wanted["cells"] = live.plan().settings.cells
+        if not supervisor.board.made_up and cells is None and wanted["cells"] > most:
+            raise ValueError("cells: that part would leave some of the %d unwatched; give cells=" % wanted["cells"])
+        if not fewest <= wanted["cells"] <= most or supervisor.board.made_up:
+            wanted["cells"] = None
     if cells is not None:
         wanted["cells"] = cells
     capacitors = live.plan().settings.family.CAPACITORS if supervisor.running else {}
@@ -84,6 +92,8 @@ def save() -> Report:
 def hold(held: bool) -> Report:
     if supervisor.running:
         live.post(engine.HOLD, held)
+    else:
+        supervisor.hold = held
     return status()
 
 

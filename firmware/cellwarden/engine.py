@@ -209,8 +209,11 @@ def restart(table: object) -> int:
     return 0
 
 
-def restore(t: "array[int]", state: int, overcharged: int, overdischarged: int) -> None:
-    """Put earlier trips into a new table: those statuses that its family has."""
+def restore(t: "array[int]", state: int, latched: int, outputs: int) -> None:
+    """Put earlier trips into a new table: those statuses that its family has.
+
+    `latched` has a bit per overcharged cell and, 16 places up, per overdischarged one.
+    """
     declared = 0
     latch = t[LATCHES]
     while t[latch]:
@@ -218,9 +221,10 @@ def restore(t: "array[int]", state: int, overcharged: int, overdischarged: int) 
         latch += LATCH_SIZE
     t[STATE] = state & declared & 0xFFFF
     if t[BANKS] != t[LATCHES]:
-        for place, cells in enumerate((overcharged, overdischarged)):
-            cells &= t[ALL_CELLS]
-            if state >> place & 1 and not cells:  # it is not known which cell it was
+        for place in range(2):
+            cells = latched >> 16 * place & t[ALL_CELLS]
+            # From another family it is not known which cell it was. Bleeding needs none to be latched.
+            if state >> place & 1 and not cells and not outputs & BLEED:
                 cells = t[ALL_CELLS]
             t[CELL_LATCHES + place] = cells
             if cells:

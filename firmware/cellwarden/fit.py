@@ -29,6 +29,12 @@ def retime(delay_us: int, fine: bool) -> int:
     return max(ticks * TICK_US - TICK_US // 2, 0)
 
 
+def vini_rails(board: "Board") -> "tuple[float, float]":
+    """Where VINI counts as at a rail, with room for any calibration."""
+    low, high = board.span("vini")
+    return low + (high - low) / 30, high - (high - low) / 30
+
+
 def rules_for(board: "Board", settings: "Settings") -> Rules:
     """The part's rules on this board. Raises ValueError, naming all that the board lacks."""
     period = scan.period(board, settings)
@@ -45,6 +51,19 @@ def rules_for(board: "Board", settings: "Settings") -> Rules:
         r.external_short = r.high(engine.SHORT_LATCH)
     settings.family.declare(r, settings.values)
 
+    for place, (name, trip, release, delay, release_delay, at_start) in enumerate(r.latches):
+        if name in ("overcharge", "overdischarge") and board.mux and not r.banks:
+            # A multiplexer that sticks shows one cell as another until a check channel comes round.
+            release, release_delay = release & ~r.blind, period + 2 * _TICK
+        if settings.family.NAME == "S-8244":
+            delay += period + 2 * _TICK  # not centred: the last reading may be a scan old
+        r.latches[place] = (name, trip, release, delay, release_delay, at_start)
+
+    s = settings.values
+    discharge, charge = "vdiov1" in s or "vdiov2" in s or "vshort" in s, "vciov" in s
+    if settings.family.SENSE == "vini" and discharge != charge and not board.made_up:
+        bottom, top = vini_rails(board)  # a monitor for one direction would miss the other rail
+        bad = bad | (r.vini <= bottom if discharge else r.vini >= top)
     everything_off = engine.CO_OFF | engine.DO_OFF | engine.NO_BALANCE
     if "th" in settings.family.INPUTS:
         failed = r.high(engine.BAD_THERMISTOR)

@@ -66,6 +66,8 @@ def apply(wanted: "dict[str, Any]") -> None:
     else:
         if old:
             _refuse_to_lose_a_trip(new, new.settings.family.NAME == "S-8244")
+            if new.settings.cells < old.cells and supervisor.table[engine.STATE] & 3:
+                raise ValueError("cells: a cell has tripped, so none is dropped here; use `cellwarden flash --cells`")
         supervisor.begin(new.table, new.scan.words)
     _plan = new
 
@@ -97,20 +99,19 @@ def _swap_rules(new: Plan) -> None:
         _refuse_to_lose_a_trip(new, False)
         fresh = new.table[: new.size]
         fresh[engine.VINI : len(before)] = before[engine.VINI :]
-        engine.restore(
-            fresh, before[engine.STATE], before[engine.CELL_LATCHES], before[engine.CELL_LATCHES + 1]
-        )
+        cells = before[engine.CELL_LATCHES] | before[engine.CELL_LATCHES + 1] << 16
+        engine.restore(fresh, before[engine.STATE], cells, before[engine.OUTPUTS])
         engine.restart(fresh)
         engine.step(fresh, 0)
         lock = machine.disable_irq()
-        adopted = _adopt(t, fresh, before, new.size)
+        adopted = _adopt(t, fresh, before, s)
         machine.enable_irq(lock)
         if adopted:
             break
     s[sensing.LAST_DIGITAL] = engine.FOREVER
     s[sensing.NEWS] = s[sensing.NEWS] or sensing.CHANGED
     spans = [(slot + sensing.GAIN, slot + sensing.HIGH + 1) for slot in new.scan.slots.values()]
-    for start, end in spans + [(sensing.SHORT, sensing.SHORT_START + 1)]:
+    for start, end in spans + [(sensing.SHORT, sensing.SHORT_START + 1), (sensing.TAP_HIGH, sensing.TAP_SPLIT + 1)]:
         scale = new.scan.words[start:end]
         lock = machine.disable_irq()
         s[start:end] = scale
@@ -120,7 +121,7 @@ def _swap_rules(new: Plan) -> None:
 
 
 @micropython.viper
-def _adopt(table: object, fresh: object, before: object, size: int) -> int:
+def _adopt(table: object, fresh: object, before: object, words: object) -> int:
     """Copy `fresh` over the live table, unless a latch or a sensor's health changed since `before`."""
     t = ptr32(table)
     f = ptr32(fresh)
@@ -128,6 +129,8 @@ def _adopt(table: object, fresh: object, before: object, size: int) -> int:
     for at in _GUARDED:
         if t[int(at)] != b[int(at)]:
             return 0
+    ptr32(words)[int(sensing.OWED)] = 0  # the new timers start now
+    size = int(len(fresh))  # noqa: RUF046 (viper needs the cast)
     while size:
         size -= 1
         t[size] = f[size]

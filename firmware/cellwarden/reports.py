@@ -4,7 +4,7 @@ import time
 
 import machine
 
-from cellwarden import engine, explain, live, sensing, supervisor, thermistor
+from cellwarden import engine, explain, fit, live, sensing, supervisor, thermistor
 from cellwarden.rules import cell_numbers, status_names
 
 TYPE_CHECKING = False
@@ -92,7 +92,7 @@ def _fill_status(plan: "Plan", data: "Data") -> None:
     now = readings().data
     for name in names:
         if name == "sensor_fault":
-            cause = _sensor_fault(plan, s[sensing.BAD], s[sensing.TAPS], s[sensing.BAD_RAW])
+            cause = _sensor_fault(plan, s[sensing.BAD], s[sensing.TAPS], s[sensing.BAD_RAW], now["vini"])
         elif name.endswith(("overcurrent", "_1", "_2", "circuit")):
             cause = _cause_on_record(name)
         else:
@@ -131,7 +131,7 @@ def _cause_on_record(name: str) -> str:
     return "tripped before the last start"
 
 
-def _sensor_fault(plan: "Plan", bad: int, taps: int, raw: int) -> str:
+def _sensor_fault(plan: "Plan", bad: int, taps: int, raw: int, vini: float) -> str:
     if bad & sensing.BAD_MUX:
         return "the multiplexer is stuck, or the reference is wrong"
     if taps:
@@ -140,11 +140,14 @@ def _sensor_fault(plan: "Plan", bad: int, taps: int, raw: int) -> str:
         cells = ", ".join([str(cell) for cell in cell_numbers(bad)])
         low, high = plan.scan.board.rails
         return "cell %s %s" % (cells, "reads an impossible voltage" if low <= raw <= high else "is at a rail")
+    if bad & (sensing.BAD_VM | sensing.BAD_CTL):
+        return "%s is at a rail" % ("CTL" if bad & sensing.BAD_CTL else "VM's coarse range")
     if bad:
         return "the thermistor is " + (
             "shorted" if supervisor.words[plan.scan.slots["th"]] > 1024 else "open"
         )
-    return "the readings are good again"
+    bottom, top = fit.vini_rails(plan.scan.board)
+    return "the readings are good again" if bottom < vini < top else "VINI is at a rail"
 
 
 def _real(word: int) -> float:
@@ -214,7 +217,7 @@ def _event(plan: "Plan", number: int, record: "Any") -> Report:
     seen = _readings(plan, record[sensing.EVENT_HEAD :], vini, vm, th)
     tripped = status_names(after if kind == sensing.STARTED else after & ~before)
     causes = {
-        name: _sensor_fault(plan, bad, taps, raw)
+        name: _sensor_fault(plan, bad, taps, raw, seen["vini"])
         if name == "sensor_fault"
         else explain.cause(name, plan.settings, seen)
         for name in tripped

@@ -13,10 +13,13 @@ if TYPE_CHECKING:
 
 CELL_BOUNDS = (-0.2, 5.0)  # no cell reads outside this
 THERMISTOR_BOUNDS = (0.02, 0.98)
+OPEN_TAP = (4.3, 2.0)  # one cell at least this high, and its neighbour this much lower
+OPEN_TAP_SPLIT_WITH_FUSE = 1.5  # as near as the datasheet's own test, 4.7 V beside 3.5 V, allows
 _CHECK_TOLERANCE = 0.06
 _WARM_UP_TICKS = 24  # for VM to settle, on top of three scans
 _TARGETS = {"vini": engine.VINI, "vm": engine.VM, "th": engine.TH, "ctl": engine.CTL}
-_BAD_BITS = {"check_low": 1 << 16, "check_high": 1 << 17, "th": sensing.BAD_TH}
+_BAD_BITS = {"check_low": 1 << 16, "check_high": 1 << 17, "vm_coarse": sensing.BAD_VM, "ctl": sensing.BAD_CTL}
+_BAD_BITS["th"] = sensing.BAD_TH
 _PINS = (
     ("ctlc", engine.CTLC),
     ("ctld", engine.CTLD),
@@ -62,6 +65,10 @@ class Scan:
         s[sensing.WARMING] = _WARM_UP_TICKS + 3 * len(scanned(board, settings))
         s[sensing.LAST_DIGITAL] = engine.FOREVER
         s[sensing.SHORT] = s[sensing.SHORT_START] = 4096
+        high, split = OPEN_TAP
+        if settings.family.NAME == "S-8244":
+            high, split = min(high, settings.values["vcu"]), OPEN_TAP_SPLIT_WITH_FUSE
+        s[sensing.TAP_HIGH], s[sensing.TAP_SPLIT] = engine.ZERO + micro(high), micro(split)
         if board.made_up:
             s[sensing.SCANNED] = len(s)
             s += [0] * sensing.UNPAUSED + [0xFFFF]
@@ -119,7 +126,7 @@ class Scan:
         if name == "th" or name.startswith("cell"):
             bounds = THERMISTOR_BOUNDS if name == "th" else CELL_BOUNDS
             return [max(low, self._counts(name, bounds[0])), min(high, self._counts(name, bounds[1]))]
-        return [0, high if name == "vm" else 4095]
+        return [0, 4095] if name in ("vini", "vm_coarse") else [low, high]
 
     def _add_slots(self, s: "list[int]", settings: "Settings") -> None:
         board = self.board

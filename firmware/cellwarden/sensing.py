@@ -89,7 +89,9 @@ HISTORY_AT = const(SECONDS + 15)
 KEPT_HISTORY = const(SECONDS + 16)
 KEPT_AT = const(SECONDS + 17)
 KEPT_EVENT = const(SECONDS + 18)  # EVENTS_SEEN after the trip that KEPT_HISTORY belongs to
-HEAD_SIZE = const(SECONDS + 19)
+TAP_HIGH = const(SECONDS + 19)  # a cell this high, with a neighbour TAP_SPLIT lower, is an open tap
+TAP_SPLIT = const(SECONDS + 20)
+HEAD_SIZE = const(SECONDS + 21)
 
 # A slot.
 RAW = const(0)
@@ -114,7 +116,9 @@ SLOT_SIZE = const(17)
 PIN_SIZE = const(4)
 
 BAD_MUX = const(3 << 16)  # the cells have bits 0 to 15
-BAD_TH = const(1 << 18)
+BAD_VM = const(1 << 18)
+BAD_CTL = const(1 << 19)
+BAD_TH = const(1 << 20)
 
 CHANGED = const(1)
 STARTED = const(2)
@@ -129,8 +133,6 @@ _MUX_SETTLING_US = const(125)
 _QUIET_TICKS = const(1000)
 _JUMP_BITS = const(8)  # a change of eight counts is no noise, so it bypasses the filter
 _DEAD_BAND_BITS = const(5)  # a change of less than one count is not worth a step of the engine
-_TAP_HIGH = const(_ZERO + 4_300_000)
-_TAP_SPLIT = const(2_000_000)
 _THERMISTOR_ON_US = const(625)  # it is read one tick later: 1 ms in all
 _THERMISTOR_PERIOD_US = const(512_000 - 125)
 _CURRENT_TRIPS = const(0b1111000)
@@ -191,8 +193,8 @@ def sense(sensing: object, table: object) -> int:
                 t[queued] = at
                 queued += 1
         taps = (s[TAPS] | bit) ^ bit
-        if value >= _TAP_HIGH:
-            value -= _TAP_SPLIT
+        if value >= s[TAP_HIGH]:
+            value -= s[TAP_SPLIT]
             if s[slot[BELOW] + VALUE] < value or s[slot[ABOVE] + VALUE] < value:
                 taps |= bit
         if (bad ^ s[BAD]) | (taps ^ s[TAPS]):
@@ -223,8 +225,11 @@ def sense(sensing: object, table: object) -> int:
 
     if s[FINE_VM]:
         slot = ptr32(base + (s[FINE_VM] << 2))
+        coarse = ptr32(base + (s[COARSE_VM] << 2))
+        coarse[LOW] = 0  # a charger may hold both ranges at their bottom
         if slot[RAW] > slot[HIGH]:
-            value = s[s[COARSE_VM] + VALUE]
+            coarse[LOW] = slot[LOW]
+            value = coarse[VALUE]
             if value < slot[VALUE]:
                 value = slot[VALUE]
             moved |= t[_VM] ^ value

@@ -26,6 +26,7 @@ port: "Port"
 table: "array[int]"
 words: "array[int]"
 running = False
+hold: "bool | None" = None  # an off() or on() that came while nothing ran
 cause = ""  # of the last start
 problem = "cellwarden.start() has not run: boot.py should call it"
 board_file = settings_file = b""  # as they were at the start
@@ -70,7 +71,7 @@ def start() -> None:
 
 def begin(new_table: "array[int]", new_words: "array[int]") -> None:
     """Run on these arrays, from a fresh start, with the trips that were active."""
-    global table, words, running, cause
+    global table, words, running, cause, hold
     port.stop()
     state, cells, outputs = kept() if running else port.kept()
     cause = "new settings" if running else port.reset_cause
@@ -80,11 +81,12 @@ def begin(new_table: "array[int]", new_words: "array[int]") -> None:
         if table[drive] & engine.FUSE:  # only a whole overcharge asserts that
             state &= ~table[drive + 1]
         drive += 3
-    engine.restore(table, state, cells & 0xFFFF, cells >> 16)
-    table[engine.HOLD] += 1_000_000 if state & HELD else 0
+    engine.restore(table, state, cells, outputs)
+    table[engine.HOLD] += 1_000_000 if (state & HELD if hold is None else hold) else 0
     # Switch the pull resistors before the first readings, without an event.
     table[engine.OUTPUTS] = outputs & (engine.PULL_VDD | engine.PULL_VSS)
     words[sensing.NEWS], words[sensing.REPORTED] = sensing.CHANGED, table[engine.STATE] | 3 << 16
+    hold = None
     port.start(words, table)
     running = True
 

@@ -48,7 +48,7 @@ def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, monke
 @every_family
 def test_jumping_over_idle_time_gives_what_stepping_each_tick_does(part):
     settings = Settings(*part)
-    steps = [(wait // 4, inputs) for wait, inputs in random_steps(settings, 11, 70)]
+    steps = [(wait // 4, inputs) for wait, inputs in random_steps(settings, 3, 150)]
     ticking = Protector(settings)
     for wait, inputs in steps:
         end = ticking.runtime.now + wait

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 STALL_US = 3000  # shorter than the dead-man's hold, so a drop never goes unnoticed
 _WATCHDOG_MS = 8000  # it cannot be stopped again, so it leaves time to connect and repair
+_READINGS = (FAST, SECOND, SCANNED)
 _KEY = 0x2C311AD
 
 
@@ -55,8 +56,8 @@ class Port:
         pin = s[sensing.PIN_LIST]
         while s[pin]:
             line, _, gpio, pulled_up = s[pin : pin + sensing.PIN_SIZE]
-            pull = None if gpio >= 34 else Pin.PULL_UP if pulled_up else Pin.PULL_DOWN  # 34 and up have none
-            self._inputs.append((Pin(gpio, Pin.IN, pull), line))
+            pull = Pin.PULL_UP if pulled_up else Pin.PULL_DOWN
+            self._inputs.append((Pin(gpio, Pin.IN) if gpio >= 34 else Pin(gpio, Pin.IN, pull), line))  # no pulls there
             pin += sensing.PIN_SIZE
         self._pins = [Pin(gpio) for gpio in board.plain_outputs()]
         self._inverted = board.inverted_lines()
@@ -109,7 +110,9 @@ class Port:
                 self._tick()
         except BaseException as error:
             # Ctrl-C lands in whichever code runs. The tick that it broke is lost, and no more.
-            if not isinstance(error, KeyboardInterrupt):
+            if isinstance(error, KeyboardInterrupt):
+                self._gates_off = self._levels = -1  # it may have been among the pins: write them all anew
+            else:
                 self.stop()
             raise
 
@@ -124,7 +127,7 @@ class Port:
         for pin, line in self._inputs:
             digital |= line if pin.value() else 0
         s[DIGITAL] = digital
-        for at in (FAST, SECOND, SCANNED):
+        for at in _READINGS:
             slot = s[at]
             s[slot] = min(self._readers[s[slot + SELECT]]() >> 10, 4095)
         s[s[sensing.HISTORY] + s[sensing.HISTORY_AT] % sensing.HISTORY_SIZE] = s[s[FAST]]
@@ -138,7 +141,8 @@ class Port:
             self._gates[1].value(levels >> 1)
             self._gates[0].value(levels & 1)
             self._gates_off = off
-        moved, place = s[LEVELS] ^ self._levels, 0
+        moved = s[LEVELS] ^ self._levels if self._levels >= 0 else (1 << len(self._pins)) - 1
+        place = 0
         while moved >> place:
             if moved >> place & 1:
                 self._pins[place].value((s[LEVELS] ^ self._inverted) >> place & 1)

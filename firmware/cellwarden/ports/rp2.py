@@ -123,9 +123,9 @@ _DROP = const(0xA003)
 _STALL_US = const(600)
 
 
-def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer], object]":
+def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer], None]":
     @micropython.viper
-    def tick(timer: object) -> int:
+    def tick(timer: object):  # type: ignore[no-untyped-def]  # noqa: ANN202 (viper has no None type)
         s = ptr32(sensing)
         adc = ptr32(s[_ADC])
         began = ptr32(s[_TIME])[0]
@@ -257,7 +257,6 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
         at = ptr32(s[_TIME])[0] - began
         if at > s[_WORST]:
             s[_WORST] = at
-        return 0
 
     return tick
 
@@ -308,7 +307,7 @@ class Port:
         tick = _make_tick(s, table)
         WDT(timeout=_WATCHDOG_MS)
         s[_LAST] = _signed(mem32[_TIME_LOW])
-        self._timer.init(tick_hz=1_000_000, period=_TICK_US, callback=tick, hard=True)
+        self._timer.init(freq=1_000_000 // _TICK_US, callback=tick, hard=True)
 
     def stop(self) -> None:
         self._timer.deinit()

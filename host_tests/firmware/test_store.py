@@ -1,0 +1,76 @@
+"""The settings file."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import micropython
+
+from cellwarden import store, supervisor
+from cellwarden_tools import boards
+
+# As format 1 wrote it. Every later release must read this.
+FORMAT_1 = (
+    b'{"format": 1, "crc32": "3316cf64", "settings": {"board": "pico_1s", "part": "S-82A1AAC", "cells": 1, '
+    b'"overrides": {"vcu": "4.3V"}, "calibration": {"cell1": [1.002, -0.004]}}}\n'
+)
+
+
+def test_format_1_is_read():
+    assert store.decode(FORMAT_1) == {
+        "board": "pico_1s",
+        "part": "S-82A1AAC",
+        "cells": 1,
+        "overrides": {"vcu": "4.3V"},
+        "calibration": {"cell1": [1.002, -0.004]},
+    }
+
+
+@pytest.mark.micropython
+def test_a_power_cut_at_any_byte_of_a_save_leaves_the_old_settings_or_the_new():
+    outcomes = micropython("cut_power.py")
+    assert outcomes["old"] > 4000 and outcomes["new"] >= 8
+
+
+def test_every_flipped_bit_and_every_truncation_is_refused():
+    flips = [FORMAT_1[:at] + bytes([FORMAT_1[at] ^ 1 << bit]) + FORMAT_1[at + 1 :] for at in range(len(FORMAT_1)) for bit in range(8)]
+    for damaged in flips + [FORMAT_1[:length] for length in range(len(FORMAT_1))]:
+        with pytest.raises(ValueError, match="settings file"):
+            store.decode(damaged)
+
+
+def test_a_later_format_is_refused_by_name():
+    with pytest.raises(ValueError, match="format 2"):
+        store.decode(FORMAT_1.replace(b'"format": 1', b'"format": 2'))
+
+
+JSON = st.recursive(st.none() | st.integers() | st.text(), lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=6)
+
+
+@given(st.binary() | JSON.map(store.encode))
+def test_any_bytes_give_settings_or_a_clear_refusal(data):
+    with pytest.raises(ValueError, match="settings file"):
+        store.decode(data)
+
+
+@given(st.dictionaries(st.text(), st.text()), st.text())
+def test_any_text_comes_back_as_it_was(overrides, name):
+    stored = {"board": name, "part": name, "overrides": overrides, "calibration": {}}
+    assert store.decode(store.encode(stored)) == stored
+
+
+@pytest.mark.parametrize(
+    "calibration",
+    [[], {"cell2": [1, 0]}, {"cell1": 1.0}, {"cell1": [1, "0"]}, {"cell1": [1.2, 0]}, {"cell1": [1, 0.2]}, {"vini": [float("nan"), 0]}],
+)
+def test_an_implausible_calibration_is_refused(calibration):
+    with pytest.raises(ValueError, match="calibration"):
+        store.check_calibration(calibration, boards.load("pico_1s").channels)
+
+
+def test_a_plan_is_used_only_with_the_files_that_it_came_from():
+    from array import array
+
+    arrays = (array("i", [1, 2]), array("i", [3]))
+    plan = supervisor.pack(*arrays, b"sources")
+    assert supervisor.unpack(plan, b"sources") == arrays
+    assert [supervisor.unpack(*pair) for pair in ((plan, b"others"), (plan[:-1], b"sources"), (b"", b""))] == [None] * 3
