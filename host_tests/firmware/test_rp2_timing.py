@@ -19,7 +19,8 @@ def at_every_phase(bench, step=5):
 @pytest.mark.parametrize(
     ("board", "part", "short", "window"),
     [
-        ("pico_1s", "S-82A1AAC", {"vini": 0.19, "vm": 3.4}, (196, 364)),
+        # The datasheet allows 364 us. The rest is left to the analog stages: see test_circuits.py.
+        ("pico_1s", "S-82A1AAC", {"vini": 0.19, "vm": 3.4}, (196, 340)),
         ("pico_1s", "S-82A1AAH", {"vini": 5, "vm": 3.4}, (371, 689)),
         ("pico_5s", "S-8253DAA", {"vm": 1.6}, (220, 380)),
         ("pico_10s", "S-8245BAB", {"vini": 0.555, "vm": 17}, (100, 600)),

@@ -32,10 +32,15 @@ class Server:
                 # A board that only sleeps would race ahead of the wall clock.
                 self._exchange(chip, max(_SLICE_US / 1e6 - (time.monotonic() - began), 0))
         finally:
-            self.unplug()
+            self._hang_up()
             self._listener.close()
 
     def unplug(self) -> None:
+        """Pull the cable. Any thread may call this."""
+        if client := self._client:
+            client.shutdown(socket.SHUT_RDWR)
+
+    def _hang_up(self) -> None:
         if self._client:
             self._client.close()
         self._client = None
@@ -54,5 +59,5 @@ class Server:
                         raise ConnectionResetError
                     console.write(data)
             except OSError:
-                self.unplug()
+                self._hang_up()
         console.received.clear()

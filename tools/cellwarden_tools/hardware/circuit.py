@@ -213,10 +213,10 @@ def _dead_man(board: Board) -> Block:
     block = (
         Block("dead-man", "dead_man")
         .add("R1", 220, f"{_gpio(board, 'heartbeat')} .r")
-        .add("C1", 47e-9, ".r .pump")
+        .add("C1", 27e-9, ".r .pump")
     )
     block.add("D1", ("BAT54", "schottky"), "0 .pump").add("D2", ("BAT54", "schottky"), ".pump .hold")
-    block.add("C2", 68e-9, ".hold 0").add("R2", 100e3, ".hold 0").add(
+    block.add("C2", 56e-9, ".hold 0").add("R2", 100e3, ".hold 0").add(
         "U1", ("74LVC1G17", "buffer"), ".hold alive v33"
     )
     block.add("U2", ("74LVC1G11", "and3"), f"{_gpio(board, 'co')} alive alive co_allowed v33")

@@ -135,8 +135,8 @@ class Recording:
         steps = np.diff(chunk["time"], prepend=self.duration if self.rows else -1.0)
         if repeats := int((steps == 0).sum()):
             self._repairs["found {} repeated time stamps; the last row of each holds"] += repeats
-        if not self.rows and (steps[1:] > 0).any():
-            self.interval = float(np.median(steps[1:][steps[1:] > 0]))
+        if (steps[1:] > 0).any():
+            self.interval = max(self.interval, float(np.median(steps[1:][steps[1:] > 0])))
         self.rows += table.shape[1]
         self.duration = float(chunk["time"][-1])
         if not self.duration < _LONGEST:

@@ -1,0 +1,128 @@
+"""The command line: shapes that scripts rely on, and refusals."""
+
+import json
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from support import ROOT
+
+from cellwarden_tools import build
+from cellwarden_tools.emulator import image
+from cellwarden_tools.errors import UserError
+
+
+def test_parts_lists_and_shows(cli):
+    assert len(json.loads(cli("parts", "--json")[1])) == 135
+    part = json.loads(cli("parts", "s82a1aab", "--json")[1])
+    assert (part["part"], part["family"]) == ("S-82A1AAB", "S-82A1A")
+    assert [part["settings"].get(key) for key in ("vcu", "tshort", "power_down", "vdiov2")] == [4.47, 0.00028, False, None]
+    assert "196 us" in cli("parts", "S-82A1AAB")[1]
+
+
+def test_parts_loads_no_heavy_library():
+    script = "import sys\nfrom cellwarden_tools.cli import main\nmain(['parts'])\nprint({'numpy', 'matplotlib', 'rp2040py'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("set()\n")
+
+
+def test_boards_gives_what_a_rig_needs_and_an_error_budget(cli):
+    board = json.loads(cli("boards", "pico_1s", "--json")[1])
+    assert set(board["channels"]) == {"vini", "vm", "cell1"} and {"co", "do"} <= set(board["outputs"])
+    assert set(board["channels"]["vini"]) == {"gpio", "volts_at_zero", "volts_per_count"}
+    assert len(json.loads(cli("boards", "--json")[1])) == 7
+    budget = json.loads(cli("boards", "pico_1s", "--part", "S-82A1AAC", "--json")[1])["budget"]
+    assert {line["item"]: line["tolerance"] for line in budget}["vdiov1"] == 0.003
+    assert all(line["resolution"] < line["calibrated"] <= min(line["tolerance"], line["uncalibrated"]) for line in budget)
+
+
+@pytest.mark.parametrize("board", ["pico_10s", "esp32_5s", "pico_bare"])
+def test_build_writes_native_code_for_the_boards_processor(cli, tmp_path, board):
+    for _ in range(2):  # an earlier build may be replaced
+        assert cli("build", "--board", board, "--part", "S-8245BAA", "--out", tmp_path)[0] == 0
+    header = (tmp_path / "lib" / "cellwarden" / "engine.mpy").read_bytes()[:3]
+    assert (header[:2], header[2] >> 2) == (b"M\x06", 10 if "esp32" in board else 4)
+    assert {path.name for path in tmp_path.iterdir()} == {"boot.py", "board.json", "settings.json", "plan.bin", "lib"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("parts S-82A1AXB", "the nearest are"),
+        ("frobnicate", "No such command"),
+        ("boards uno", "pico_1s"),
+        ("boards pico_1s --part S-8244AAA", "fuse"),
+        ("replay LOG", "--part"),
+        ("replay missing.csv --part S-82A1AAB", "no such file"),
+        ("replay LOG --part S-82A1AAB --set vcu=42", "vcu"),
+        ("replay LOG --part S-82A1AAB --set vcu", "KEY=VALUE"),
+        ("replay LOG --part S-82A1AAB --shunt 5mV", "--shunt"),
+        ("replay LOG --part S-82A1AAB --shunt 0", "--shunt"),
+        ("replay LOG --part S-82A1AAB --from 5000", "--from"),
+        ("replay LOG --part S-82A1AAB --on esp32", "--on"),
+        ("replay LOG --part S-82A1AAB --on rp2040", "--from and --to"),
+        ("replay LOG --part S-82A1AAB --on rp2040 --to 1", "make image"),
+        ("replay LOG --part S-82A1AAB --plot chart.doc", ".png or .svg"),
+        ("replay LOG --part S-82A1AAB --vcd LOG", "the input itself"),
+        ("select LOG --cells 17", "--cells"),
+        ("simulate nowhere", "--list"),
+        ("verify", "--all"),
+        ("bench --only rp2040", "make image"),
+        ("emulate --board pico_1s --part S-82A1AAB", "make image"),
+        ("build --board pico_1s --part S-82A1AAB --out HERE", "other files"),
+        ("build --board pico_1s --part S-8253DAA --out HERE/new", "cell channels"),
+        ("flash --board pico_1s --part S-82A1AAB --port HERE/none", "no board is on"),
+        ("monitor --port HERE/none", "no board is on"),
+        ("calibrate --port HERE/none", "no board is on"),
+    ],
+)
+def test_bad_input_gets_one_line_and_exit_status_2(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.setenv("CELLWARDEN_UF2", str(tmp_path / "none.uf2"))
+    (tmp_path / "log.csv").write_text("time_s,cell1_v\n0,3.7\n1000,3.7\n")
+    words = [word.replace("LOG", "HERE/log.csv").replace("HERE", str(tmp_path)) for word in arguments.split()]
+    status, out, err = cli(*words)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+@pytest.mark.rp2040
+def test_the_tick_keeps_to_its_budget():
+    from cellwarden_tools.bench import tick
+
+    for board, mean in (("pico_1s", 62.5), ("pico_5s", 62.5), ("pico_10s", 75)):
+        found = tick.measure(board, 1 if board == "pico_1s" else 0.1)
+        assert found["busy_mean_us"] <= mean and found["busy_worst_us"] <= 110, found
+        assert found["speed_up"] >= 15 and found["boot_ms"] <= 300 and found["missed_ticks"] == 0, found
+    assert tick.empty_interrupt_us() == pytest.approx(6.5, abs=0.5)
+
+
+def test_the_image_is_downloaded_whole_or_not_at_all(tmp_path):
+    block = (b"UF2\nWQ]\x9e" + bytes(16) + (2).to_bytes(4, "little") + (0xE48BFF56).to_bytes(4, "little")).ljust(512)
+    pages = {"/good": block * 2, "/short": block, "/page": b"<html>"}
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200 if self.path in pages else 404)
+            self.end_headers()
+            self.wfile.write(pages.get(self.path, b""))
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address, saved = f"http://127.0.0.1:{server.server_port}", tmp_path / "cache" / "image.uf2"
+        image.download(address + "/good", saved)
+        for page in ("/short", "/page", "/missing"):
+            with pytest.raises(UserError, match="by hand"):
+                image.download(address + page, saved)
+        server.shutdown()
+    assert saved.read_bytes() == block * 2
+
+
+def test_package_json_lists_every_module_that_a_board_needs():
+    import cellwarden
+
+    package = json.loads((ROOT / "package.json").read_text())
+    modules = [path.relative_to(build.PACKAGE.parent).as_posix() for path in build.sources()]
+    assert package["urls"] == [[name, "firmware/" + name] for name in modules]
+    assert f'version = "{package["version"]}"' in (ROOT / "pyproject.toml").read_text("utf-8")
+    assert package["version"] == cellwarden.__version__

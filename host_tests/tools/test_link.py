@@ -1,0 +1,185 @@
+"""The real mpremote, `flash`, `monitor` and `calibrate`, against the emulator on a socket."""
+
+import io
+import json
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+
+import pytest
+from support import ROOT
+from support.board import Bench
+
+from cellwarden import store
+from cellwarden_tools import boards
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.link import flash
+from cellwarden_tools.link.connection import Connection
+
+ON = (True, True)
+
+
+@contextmanager
+def served(bench):
+    """The board on a socket, running in the background. Gives the server."""
+    from cellwarden_tools.emulator.server import Server
+
+    bench.chip.run_until(lambda: bench.chip.console.connected, 2e6)
+    server, running = Server(0), [True]
+    thread = threading.Thread(target=server.serve, args=(bench.chip, lambda: running[0]))
+    thread.start()
+    try:
+        yield server
+    finally:
+        running[0] = False
+        thread.join()
+
+
+def command(*arguments, typed=""):
+    done = subprocess.run([sys.executable, "-m", *map(str, arguments)], capture_output=True, text=True, input=typed)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def mpremote(server, *arguments):
+    # mpremote waits 10 s of the host's time for a boot, which the emulator may need on a busy machine.
+    patient = (
+        "import sys, mpremote.main, mpremote.transport_serial as t\n"
+        "read = t.SerialTransport.read_until\n"
+        "t.SerialTransport.read_until = lambda s, n, end, timeout=0, data_consumer=None, timeout_overall=0: "
+        "read(s, n, end, 300, data_consumer)\nsys.exit(mpremote.main.main())"
+    )
+    done = subprocess.run([sys.executable, "-c", patient, "connect", server.url, *map(str, arguments)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.rp2040
+def test_plain_mpremote_works_and_protection_is_back_within_500_ms(tmp_path):
+    bench = Bench("pico_1s", "S-82A1AAC").started()
+    (tmp_path / "note.txt").write_text("hello")
+    for arguments, printed in [(["ls"], "boot.py"), (["cp", tmp_path / "note.txt", ":"], ""), (["exec", "print(open('note.txt').read())"], "hello")]:
+        with served(bench) as server:
+            assert printed in mpremote(server, *arguments)
+        assert bench.chip.run_until(lambda: bench.gates == ON, 500_000)
+    mark = bench.mark()
+    with served(bench) as server:
+        assert "CO on, DO on" in mpremote(server, "resume", "exec", "import cellwarden; print(cellwarden.status())")
+    assert bench.edges_since(mark) == []
+
+
+@pytest.mark.rp2040
+def test_flash_mends_a_broken_install_and_keeps_the_calibration_and_a_foreign_boot_py():
+    def wreck(files):
+        files["settings.json"] = store.encode(store.decode(files["settings.json"]) | {"calibration": {"cell1": [1.01, 0]}})
+        files["lib/cellwarden/sensing.mpy"] = b"junk"
+        files["lib/cellwarden/engine.py"] = b"raise SystemExit"
+        del files["lib/cellwarden/families/s82a1a.mpy"]
+        files["boot.py"] = b"import machine\nmachine.WDT(timeout=1500)\n"
+
+    bench = Bench("pico_1s", "S-82A1AAC", change_files=wreck)
+    with served(bench) as server:
+        arguments = ["--board", "pico_1s", "--part", "S-82A1AAB", "--set", "tshort=530µs", "--port", server.url, "--json"]
+        status = json.loads(command("cellwarden_tools", "flash", *arguments))
+    assert (status["part"], status["protecting"], bench.gates) == ("S-82A1AAB", True, ON)
+    assert bench.ask("cellwarden.readings()")["cells"] == [pytest.approx(3.535, abs=0.002)]
+    assert bench.ask("cellwarden.configure()")["overrides"] == {"tshort": "530µs"}
+    assert "WDT" in bench.repl("print(open('boot.py.old').read())")
+
+
+@pytest.mark.parametrize(
+    ("identity", "message"),
+    [(["rp2", [1, 25], 0x1306], "1.26 or later"), (["esp32", [1, 28], 0x2B06], "--board"), (["rp2", [1, 28], 0x1F06], "RP2040")],
+)
+def test_flash_refuses_a_board_that_cannot_run_the_build(identity, message):
+    class Link:
+        port = "the port"
+
+        def run(self, source):
+            return identity
+
+    with pytest.raises(UserError, match=message):
+        flash.flash(Link(), boards.load("pico_1s"), None)
+
+
+@pytest.mark.rp2040
+def test_monitor_logs_a_trace_and_survives_an_unplugged_cable_without_a_reset(cli, tmp_path):
+    bench, log = Bench("pico_1s", "S-82A1AAC").started(), tmp_path / "trace.csv"
+    mark = bench.mark()
+    with served(bench) as server:
+        arguments = ["monitor", "--port", server.url, "--log", log, "--count", 6, "--json"]
+        with subprocess.Popen([sys.executable, "-m", "cellwarden_tools", *map(str, arguments)], stdout=subprocess.PIPE) as monitor:
+            monitor.stdout.readline()
+            server.unplug()
+            bench.rig.set({"cell1": 2.5, "vm": 2.5})
+            later = [json.loads(line) for line in monitor.stdout]
+    assert monitor.returncode == 0 and any("lost" in snapshot for snapshot in later)
+    assert [event["tripped"] for snapshot in later for event in snapshot.get("events", [])] == [["overdischarge"]]
+    assert [(gate, on) for _, gate, on in bench.edges_since(mark)] == [("do", False)]
+    timeline = json.loads(cli("replay", log, "--part", "S-82A1AAC", "--json")[1])["timeline"]
+    assert [entry["status"] for entry in timeline] == [[], ["overdischarge"]]
+    assert cli("monitor", "--log", log)[0] == 2
+
+
+@pytest.mark.rp2040
+def test_calibrate_guides_rejects_and_can_be_scripted(cli, monkeypatch):
+    bench = Bench("pico_1s", "S-82A1AAC", seed=4).started()
+    with served(bench) as server:
+        steps = iter([(2.8, "28"), (2.8, "'); off() #"), (2.8, "2.8"), (2.85, "2.85"), (4.3, "4300mV")])
+
+        class Person(io.StringIO):
+            def readline(self):
+                volts, typed = next(steps)
+                bench.rig.set({"cell1": volts})
+                time.sleep(0.2)
+                return typed
+
+        monkeypatch.setattr(sys, "stdin", Person())
+        status, _, said = cli("calibrate", "--port", server.url, "--channel", "cell1")
+        assert status == 0 and all(reason in said for reason in ("too far", "not a number", "apart"))
+        for volts, done in ((0, []), (0.1, ["vini"])):
+            bench.rig.set({"vini": volts})
+            assert list(json.loads(cli("calibrate", "--port", server.url, "--point", f"vini={volts}", "--json")[1])["calibration"]) == done
+        with Connection(server.url) as link:
+            assert link.run("result = text", text="é'\"\\\n\x04") == "é'\"\\\n\x04"
+    bench.rig.set({"cell1": 4.2, "vini": 0.02})
+    bench.chip.power_cycle()
+    assert bench.started().ask("cellwarden.status()")["calibrated"]
+    readings = bench.ask("cellwarden.readings()")
+    assert (readings["cells"][0], readings["vini"]) == (pytest.approx(4.2, abs=0.008), pytest.approx(0.02, abs=0.001))
+
+
+@pytest.mark.rp2040
+def test_a_wheel_works_outside_the_checkout(tmp_path):
+    import shutil
+
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))
+    command("pip", "install", "--quiet", "--no-deps", "--target", site, source)
+    shutil.rmtree(source)
+    (tmp_path / "log.csv").write_text("time_s,cell1_v\n0,4.6\n1,4.6\n")
+    script = (
+        f"import sys; sys.path.insert(0, {str(site)!r})\n"
+        "from cellwarden_tools import boards, build, cli\n"
+        "assert all(path.is_relative_to(sys.path[0]) for path in (boards.FOLDER, build.PACKAGE, build.boot_script()))\n"
+        "sys.exit(cli.main())"
+    )
+    installed = [sys.executable, "-c", script]
+    part = ["--part", "S-82A1AAC"]
+    with subprocess.Popen([*installed, "emulate", "--board", "pico_1s", *part, "--port", "0", "--json"], stdout=subprocess.PIPE) as board:
+        try:
+            url = json.loads(board.stdout.readline())["url"]
+            for arguments in (
+                ["replay", "log.csv", *part, "--on", "micropython"],
+                ["simulate", "demo"],
+                ["verify", "S-8244AAA"],
+                ["build", "--board", "pico_1s", *part, "--out", "tree"],
+                ["flash", "--board", "pico_1s", "--part", "S-82A1AAB", "--port", url],
+            ):
+                done = subprocess.run([*installed, *arguments], cwd=tmp_path, capture_output=True, text=True)
+                assert done.returncode == 0, done.stderr
+        finally:
+            board.terminate()
+    assert "S-82A1AAB on pico_1s: CO on, DO on" in done.stdout
