@@ -13,7 +13,7 @@ demo: $(READY)
 	@$(BIN)/cellwarden simulate demo --on auto
 
 test: lint
-	$(BIN)/pytest -n auto --dist loadgroup --cov
+	$(BIN)/pytest -n auto --dist worksteal --cov
 
 # The firmware is checked once for each port, since the two sets of stubs cannot be mixed.
 lint: $(READY) $(STUBS)/ready

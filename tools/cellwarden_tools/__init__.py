@@ -1,22 +1,19 @@
 """Host tools for cellwarden. `Protector` and `Simulation` are the API for your own tests."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cellwarden_tools.protector import Protector
     from cellwarden_tools.simulation.loop import Simulation
+    from cellwarden_tools.simulation.pack import Pack
 
-__all__ = ["Protector", "Simulation"]
+__all__ = ["Pack", "Protector", "Simulation"]
+_HOMES = {"Pack": "simulation.pack", "Protector": "protector", "Simulation": "simulation.loop"}
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line starts at once."""
-    if name == "Protector":
-        from cellwarden_tools.protector import Protector
-
-        return Protector
-    if name == "Simulation":
-        from cellwarden_tools.simulation.loop import Simulation
-
-        return Simulation
-    raise AttributeError(name)
+    if name not in _HOMES:
+        raise AttributeError(name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

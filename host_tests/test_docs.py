@@ -1,0 +1,60 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+
+import pytest
+from support import ROOT
+from support.board import Bench
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted((ROOT / "boards").glob("*/README.md"))]
+
+
+def blocks(language, pages=PAGES):
+    return [block for page in pages for block in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)]
+
+
+@pytest.mark.no_cover
+@pytest.mark.parametrize("source", blocks("python"), ids=lambda source: re.search(r"def (\w+)", source)[1])
+def test_a_python_example_passes(source, protector):
+    names = {}
+    exec(source, names)
+    for name, test in names.items():
+        if name.startswith("test_"):
+            test(*[protector] * test.__code__.co_argcount)
+
+
+def test_the_scenario_example_passes(cli, tmp_path):
+    (example,) = blocks("toml")
+    (tmp_path / "example.toml").write_text(example)
+    assert cli("simulate", tmp_path / "example.toml")[0] == 0
+
+
+COMMANDS = [line for block in blocks("sh") for line in block.splitlines() if re.match(r"cellwarden (parts|simulate|replay|select)", line)]
+
+
+@pytest.mark.parametrize("line", COMMANDS)
+def test_a_command_that_needs_no_board_works(cli, tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    for name in ("log.csv", "my_log.csv"):
+        (tmp_path / name).write_text("Time (s),Voltage (V),Current (A)\n0,3.7,0\n1,3.6,-1\n2,3.7,0\n")
+    status, out, err = cli(*shlex.split(line, comments=True)[1:])
+    assert status == 0 and out, err
+
+
+@pytest.mark.rp2040
+def test_the_repl_transcript_is_what_a_board_says():
+    (transcript,) = blocks("pycon")
+    bench = Bench("pico_bare", "S-82A1AAC")
+    for typed, shown in re.findall(r">>> (.*)\n((?:[^>].*\n)*)", transcript):
+        said = bench.repl(f"exec(compile({typed!r}, '', 'single'))\ntime.sleep_ms(50)")
+        assert re.sub(r" *[\d.]+ (s|us)\b", "", said) == re.sub(r" *[\d.]+ (s|us)\b", "", shown.strip()), typed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).is_file(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
