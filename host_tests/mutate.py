@@ -40,7 +40,9 @@ def mutate(node):
 
 
 def nodes(tree):
-    bodies = [each for top in tree.body if isinstance(top, ast.FunctionDef) and top.name != "listed" for each in top.body]
+    bodies = [
+        each for top in tree.body if isinstance(top, ast.FunctionDef) and top.name != "listed" for each in top.body
+    ]
     return [node for statement in bodies for node in ast.walk(statement)]
 
 

@@ -4,6 +4,7 @@ import re
 import shlex
 
 import pytest
+
 from support import ROOT
 from support.board import Bench
 
@@ -11,7 +12,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *sorted((RO
 
 
 def blocks(language, pages=PAGES):
-    return [block for page in pages for block in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)]
+    return [
+        block for page in pages for block in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    ]
 
 
 @pytest.mark.no_cover
@@ -30,7 +33,12 @@ def test_the_scenario_example_passes(cli, tmp_path):
     assert cli("simulate", tmp_path / "example.toml")[0] == 0
 
 
-COMMANDS = [line for block in blocks("sh") for line in block.splitlines() if re.match(r"cellwarden (parts|simulate|replay|select)", line)]
+COMMANDS = [
+    line
+    for block in blocks("sh")
+    for line in block.splitlines()
+    if re.match(r"cellwarden (parts|simulate|replay|select)", line)
+]
 
 
 @pytest.mark.parametrize("line", COMMANDS)

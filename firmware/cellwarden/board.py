@@ -37,17 +37,11 @@ class Board:
     def plain_outputs(self) -> "list[int]":
         """The GPIOs that simply follow the word of pin levels."""
         special = ("co", "do", "heartbeat", "shift_data", "shift_clock", "shift_latch", "shift_enable")
-        return (
-            self.balance
-            + self.mux
-            + sorted(gpio for name, gpio in self.outputs.items() if name not in special)
-        )
+        return self.balance + self.mux + sorted(gpio for name, gpio in self.outputs.items() if name not in special)
 
     def inverted_lines(self) -> int:
         plain = self.plain_outputs()
-        return sum(
-            self.line(gpio) for name, gpio in self.outputs.items() if gpio in plain and self.idle_level(name)
-        )
+        return sum(self.line(gpio) for name, gpio in self.outputs.items() if gpio in plain and self.idle_level(name))
 
     def idle_level(self, output: str) -> int:
         """The pin's level when the output is not asserted; for a gate, when its FET is off."""

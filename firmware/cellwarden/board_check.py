@@ -62,11 +62,7 @@ def check(board: "Any") -> None:
     _known("input", inputs, _INPUTS)
     _known("active_low output", board.get("active_low", ()), [name for name in outputs if name != "fuse"])
     if board.get("made_up_inputs"):
-        if (
-            list(outputs) != ["led"]
-            or inputs
-            or any(board.get(key) for key in ("channels", "mux", "balance"))
-        ):
+        if list(outputs) != ["led"] or inputs or any(board.get(key) for key in ("channels", "mux", "balance")):
             raise ValueError("made_up_inputs: such a board has one output, led, and no other pins")
     else:
         _channels(board)
@@ -142,9 +138,7 @@ def _pins(board: "Any") -> None:
     driven = list(board.get("outputs", {}).items())
     driven += [(key, gpio) for key in ("mux", "balance") for gpio in board.get(key, ())]
     users = [(name, gpio, None) for name, gpio in driven + list(board.get("inputs", {}).items())]
-    users += [
-        (name, channel["gpio"], channel.get("mux")) for name, channel in board.get("channels", {}).items()
-    ]
+    users += [(name, channel["gpio"], channel.get("mux")) for name, channel in board.get("channels", {}).items()]
     esp32 = board["port"] == "esp32"
     taken: dict[int, dict[int | None, str]] = {}
     for name, gpio, address in users:

@@ -53,9 +53,7 @@ NEVER = Condition([])
 class Signal:
     """An input. Comparing it with a level declares a comparator and gives its condition."""
 
-    def __init__(
-        self, compare: "Callable[[int, int, bool, bool], Condition]", source: int, every: bool
-    ) -> None:
+    def __init__(self, compare: "Callable[[int, int, bool, bool], Condition]", source: int, every: bool) -> None:
         self._compare = compare
         self._source = source
         self._every = every

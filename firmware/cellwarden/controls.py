@@ -69,9 +69,7 @@ def configure(part: "str | None", cells: "int | None", changes: "dict[str, Any]"
             mark = " (overridden)" * (key in settings.overrides)
             lines.append("  %-19s %s%s" % (key, overrides.show(key, settings.values[key]), mark))
     data = {"part": settings.part, "cells": settings.cells, "settings": dict(settings.values)}
-    data.update(
-        overrides=dict(settings.overrides), warnings=settings.warnings, calibration=wanted["calibration"]
-    )
+    data.update(overrides=dict(settings.overrides), warnings=settings.warnings, calibration=wanted["calibration"])
     return Report("\n".join(lines + ["  warning: " + warning for warning in settings.warnings]), data)
 
 

@@ -75,9 +75,7 @@ def rules_for(board: "Board", settings: "Settings") -> Rules:
     if not board.made_up:
         missing = _missing_pins(board, settings, r) or _out_of_reach(board, settings, r, period)
         if missing:
-            raise ValueError(
-                "%s cannot stand in for the %s: %s" % (board.name, settings.part, "; ".join(missing))
-            )
+            raise ValueError("%s cannot stand in for the %s: %s" % (board.name, settings.part, "; ".join(missing)))
     return r
 
 

@@ -108,9 +108,7 @@ def _read(key: str, given: object, values: "Values") -> object:
     else:
         value = units.parse(given, symbol)
     if not _within(value, lowest, highest):
-        raise ValueError(
-            "%s makes no sense; give %s to %s" % tuple(show(key, v) for v in (value, lowest, highest))
-        )
+        raise ValueError("%s makes no sense; give %s to %s" % tuple(show(key, v) for v in (value, lowest, highest)))
     return value
 
 

@@ -67,10 +67,7 @@ def status() -> Report:
         data["notes"] = ['to mend it, run `cellwarden flash`, or configure(part="...") and save()']
     else:
         _fill_status(plan, data)
-    lines = [
-        "%s on %s: %s"
-        % (data["part"] or "no part", data["board"] or "no board", _gates(data["co"], data["do"]))
-    ]
+    lines = ["%s on %s: %s" % (data["part"] or "no part", data["board"] or "no board", _gates(data["co"], data["do"]))]
     lines += ["  " + reason for reason in data["reasons"] or ["normal"]]
     if data["balance"]:
         lines.append("  balancing cell " + ", ".join([str(cell) for cell in data["balance"]]))
@@ -107,9 +104,7 @@ def _fill_status(plan: "Plan", data: "Data") -> None:
             reasons.append(text)
 
     calibration = plan.stored["calibration"]
-    lacking = [
-        name for name in plan.scan.slots if name not in calibration and name[0] + name[1] in ("ce", "vi")
-    ]
+    lacking = [name for name in plan.scan.slots if name not in calibration and name[0] + name[1] in ("ce", "vi")]
     lacking = [name for name in lacking if name != "vini" or "vini" in settings.family.INPUTS]
     if lacking:
         data["notes"].append("uncalibrated: " + ", ".join(sorted(lacking)))
@@ -118,9 +113,7 @@ def _fill_status(plan: "Plan", data: "Data") -> None:
     caveat = port.caveat(settings.values)
     data["notes"] += settings.warnings + ([caveat] if caveat else [])
     data.update(part=settings.part, protecting=protecting, status=names, calibrated=not lacking)
-    data.update(
-        co=not off & 1, do=not off & 2, balance=cell_numbers(head[engine.BALANCE] if protecting else 0)
-    )
+    data.update(co=not off & 1, do=not off & 2, balance=cell_numbers(head[engine.BALANCE] if protecting else 0))
 
 
 def _cause_on_record(name: str) -> str:
@@ -143,9 +136,7 @@ def _sensor_fault(plan: "Plan", bad: int, taps: int, raw: int, vini: float) -> s
     if bad & (sensing.BAD_VM | sensing.BAD_CTL):
         return "%s is at a rail" % ("CTL" if bad & sensing.BAD_CTL else "VM's coarse range")
     if bad:
-        return "the thermistor is " + (
-            "shorted" if supervisor.words[plan.scan.slots["th"]] > 1024 else "open"
-        )
+        return "the thermistor is " + ("shorted" if supervisor.words[plan.scan.slots["th"]] > 1024 else "open")
     bottom, top = fit.vini_rails(plan.scan.board)
     return "the readings are good again" if bottom < vini < top else "VINI is at a rail"
 
@@ -178,11 +169,7 @@ def readings() -> Report:
     ]
     th = s[slots["th"] + sensing.VALUE] if "th" in slots else t[engine.TH]
     data = _readings(plan, cells, t[engine.VINI], t[engine.VM], th)
-    text = (
-        "cells "
-        + " ".join(["%.3f" % cell for cell in data["cells"]])
-        + " V, VINI %.1f mV" % (data["vini"] * 1000)
-    )
+    text = "cells " + " ".join(["%.3f" % cell for cell in data["cells"]]) + " V, VINI %.1f mV" % (data["vini"] * 1000)
     if data["current"] is not None:
         text += " (%+.2f A)" % data["current"]
     text += ", VM %.3f V" % data["vm"]
@@ -191,9 +178,7 @@ def readings() -> Report:
     for name in ("ctl", "ctlc", "ctld", "psi"):
         if name in plan.settings.family.INPUTS:
             level = _real(t[getattr(engine, name.upper())])
-            data[name] = (
-                ("low", "middle", "high")[(level >= 0.25) + (level >= 0.75)] if name == "ctl" else int(level)
-            )
+            data[name] = ("low", "middle", "high")[(level >= 0.25) + (level >= 0.75)] if name == "ctl" else int(level)
             text += ", %s %s" % (name.upper(), data[name])
     return Report(text, data)
 
@@ -231,9 +216,7 @@ def _event(plan: "Plan", number: int, record: "Any") -> Report:
     }
     data.update(kind=("change", "start", "stall")[kind - 1], status=status_names(after), tripped=tripped)
     data.update(released=status_names(before & ~after), co=not after >> 16 & 1, do=not after >> 17 & 1)
-    words = ["%s (%s)" % (name, causes[name]) for name in tripped] + [
-        name + " released" for name in data["released"]
-    ]
+    words = ["%s (%s)" % (name, causes[name]) for name in tripped] + [name + " released" for name in data["released"]]
     if kind == sensing.STARTED:
         words.insert(0, "started after " + (supervisor.cause if number == 1 else "a stall"))
     elif kind == sensing.STALLED:

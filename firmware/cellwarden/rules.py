@@ -110,9 +110,7 @@ class Rules:
             self.drive(outputs & ~engine.CO_OFF, (name,))
         return self.active(name)
 
-    def cell_latch(
-        self, trip: Condition, release: Condition, delay: float, release_delay: float
-    ) -> Condition:
+    def cell_latch(self, trip: Condition, release: Condition, delay: float, release_delay: float) -> Condition:
         """Declare the next of the engine's CELL_LATCHES from two `any_cell` comparisons.
 
         Returns the condition that some cell's latch is set.

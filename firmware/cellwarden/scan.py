@@ -97,9 +97,7 @@ class Scan:
         s[sensing.KEPT_HISTORY] = len(s) + sensing.HISTORY_SIZE
         s[sensing.EVENTS] = len(s) + 2 * sensing.HISTORY_SIZE
         s[sensing.EVENT_SIZE] = size = sensing.EVENT_HEAD + settings.cells
-        self.words = array("i", s) + array(
-            "i", bytes(4 * (2 * sensing.HISTORY_SIZE + sensing.EVENT_COUNT * size))
-        )
+        self.words = array("i", s) + array("i", bytes(4 * (2 * sensing.HISTORY_SIZE + sensing.EVENT_COUNT * size)))
 
     def volts(self, name: str, counts: float) -> float:
         at_zero, per_count = self._scale(name)

@@ -46,9 +46,7 @@ class Settings:
         for capacitor, (delay, rate) in self.family.CAPACITORS.items():
             if capacitor in s:
                 rate *= s["rcit"] if capacitor == "c_cit" else 1
-                s[delay] = max(
-                    micro(s[capacitor] * rate * 10) / 1e7, getattr(self.family, "SHORTEST_DELAY", 0)
-                )
+                s[delay] = max(micro(s[capacitor] * rate * 10) / 1e7, getattr(self.family, "SHORTEST_DELAY", 0))
         if "tdet" in s:
             s.setdefault("trel", s["tdet"] / 10)
             if "vdiov1" in s or "vdiov2" in s or "vshort" in s:

@@ -68,10 +68,7 @@ def check_calibration(calibration: "Any", channels: "dict[str, Any]") -> None:
     for name, pair in calibration.items():
         if name not in channels or name.startswith("check"):
             raise ValueError("calibration: this board has no channel %s to calibrate" % name)
-        if (
-            not isinstance(pair, (list, tuple))
-            or [type(number) in (int, float) for number in pair] != [True] * 2
-        ):
+        if not isinstance(pair, (list, tuple)) or [type(number) in (int, float) for number in pair] != [True] * 2:
             raise ValueError("calibration: %s needs [gain, offset]" % name)
         largest = 100 * channels[name]["volts_per_count"]
         if not (GAIN_LIMITS[0] <= pair[0] <= GAIN_LIMITS[1] and abs(pair[1]) <= largest):

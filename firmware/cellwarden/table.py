@@ -129,9 +129,7 @@ def _ladders(rules: Rules, words: "list[int]", wakes: "Wakes") -> "dict[int, int
                 queued += 1
         if source:  # a bank's flag has no input
             rungs[flag] = len(words)
-            words += [level + ZERO, 0, words[engine.ALL_CELLS] if below else 0, flag] + wakes.get(
-                flag, _NO_WAKES
-            )
+            words += [level + ZERO, 0, words[engine.ALL_CELLS] if below else 0, flag] + wakes.get(flag, _NO_WAKES)
             words[engine.FLAGS] |= flag if below else 0
     words += _CEILING
     words[engine.QUEUED] = words[engine.ALWAYS_QUEUED] = queued

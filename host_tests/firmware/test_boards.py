@@ -58,8 +58,24 @@ def test_a_users_board_is_checked(tmp_path, name, path, value, message):
         boards.load(edited(tmp_path, name, path, value))
 
 
-PATHS = ["channels", "channels.vini", "channels.th.mux", "channels.cell1.gpio", "outputs", "outputs.co", "inputs.psi", "mux", "balance", "port", "active_low"]
-JUNK = st.recursive(st.booleans() | st.integers(-2, 40) | st.floats() | st.text(max_size=3), lambda x: st.lists(x) | st.dictionaries(st.text(max_size=2), x), max_leaves=4)
+PATHS = [
+    "channels",
+    "channels.vini",
+    "channels.th.mux",
+    "channels.cell1.gpio",
+    "outputs",
+    "outputs.co",
+    "inputs.psi",
+    "mux",
+    "balance",
+    "port",
+    "active_low",
+]
+JUNK = st.recursive(
+    st.booleans() | st.integers(-2, 40) | st.floats() | st.text(max_size=3),
+    lambda x: st.lists(x) | st.dictionaries(st.text(max_size=2), x),
+    max_leaves=4,
+)
 
 
 @given(st.sampled_from(PATHS), JUNK)

@@ -3,13 +3,13 @@
 import ast
 
 import pytest
-from support import ROOT, delay, micropython, pinned
-from support.traces import PARTS, random_steps, run
 
 from cellwarden import engine, sensing
 from cellwarden.rules import STATUSES
 from cellwarden.settings import Settings
 from cellwarden_tools import Protector
+from support import ROOT, delay, micropython, pinned
+from support.traces import PARTS, random_steps, run
 
 FIRMWARE = ROOT / "firmware" / "cellwarden"
 every_family = pytest.mark.parametrize("part", PARTS, ids=lambda part: part[0])
@@ -107,7 +107,11 @@ def test_the_tick_allocates_nothing():
 
 def test_the_logic_imports_no_hardware_and_the_firmware_no_tools():
     for path in FIRMWARE.rglob("*.py"):
-        imports = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Import | ast.ImportFrom)]
+        imports = [
+            node
+            for node in ast.walk(ast.parse(path.read_text("utf-8")))
+            if isinstance(node, ast.Import | ast.ImportFrom)
+        ]
         modules = {getattr(node, "module", None) or node.names[0].name for node in imports}
         assert not any(name.startswith("cellwarden_tools") for name in modules), path
         if path.parent.name != "ports" and path.stem not in ("live", "reports"):
@@ -132,3 +136,24 @@ def test_indices_that_viper_needs_twice_agree(file):
 def test_the_statuses_that_the_engine_knows_are_in_their_places():
     assert 1 << STATUSES.index("power_save") == engine.POWER_SAVE
     assert 1 << STATUSES.index("sensor_fault") == engine.SENSOR_FAULT
+
+
+def test_only_the_short_circuits_timer_is_back_dated_and_a_board_knows_its_levels():
+    from cellwarden.rules import Rules
+
+    for part, levels in (("S-82A1AAI", (0.03, 0.15)), ("S-8245BAB", (0.5, 0.5))):
+        settings, rules = Settings(part), Rules(1)
+        settings.family.declare(rules, settings.values)
+        assert rules.short_levels == levels and rules.short_timer.startswith("short_circuit")
+
+
+def test_restoring_keeps_every_status_that_the_family_has_and_no_other():
+    table = pinned("S-8245BAB").runtime.logic.table
+    engine.restore(table, (1 << 30) - 1, 0, 0)
+    assert table[engine.STATE] == (1 << len(STATUSES)) - 1 - engine.SENSOR_FAULT
+
+
+def test_overdischarge_that_only_a_load_holds_latches_no_cell_on_restoring():
+    table = pinned("S-8209AAA").runtime.logic.table
+    engine.restore(table, 2, 0, engine.BLEED)
+    assert table[engine.CELL_LATCHES + 1] == 0

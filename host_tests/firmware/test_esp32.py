@@ -3,11 +3,11 @@
 from textwrap import dedent
 
 import pytest
-from support import micropython
 
 from cellwarden.board import Board
 from cellwarden.settings import Settings
 from cellwarden_tools import boards, build
+from support import micropython
 
 pytestmark = pytest.mark.micropython
 

@@ -11,12 +11,12 @@ always with VM. So are the S-8209A's pins and monitor, on one cell.
 from itertools import combinations, combinations_with_replacement, permutations, product
 
 import pytest
-from support import MONITOR
 
 from cellwarden import engine
 from cellwarden.logic import Logic
 from cellwarden.rules import status_names
 from cellwarden.settings import Settings
+from support import MONITOR
 
 CO, DO = engine.CO_OFF, engine.DO_OFF
 LATCHES = slice(engine.CELL_LATCHES, engine.CELL_LATCHES + 3)
@@ -30,7 +30,9 @@ def faults(settings, inputs, status):
     chain, vini, vm = family == "S-8209A", inputs.get("vini", 0), inputs.get("vm", 0)
     over = max(cells) >= s["vcu"] if chain else max(cells) > s["vcu"]
     under = "vdl" in s and (min(cells) <= s["vdl"] if chain else min(cells) < s["vdl"])
-    found = [("overcharge", CO, s.get("tcu", s.get("tdet")))] * over + [("overdischarge", DO, s.get("tdl", s.get("tdet")))] * under
+    found = [("overcharge", CO, s.get("tcu", s.get("tdet")))] * over + [
+        ("overdischarge", DO, s.get("tdl", s.get("tdet")))
+    ] * under
     for key in (key for key in ("vdiov1", "vdiov2", "vshort") if key in s):
         if family == "S-8253C/D":
             masked = ("overcharge" in status and key != "vshort") or (inputs["ctl"] == 0.5 and key == "vdiov1")
@@ -43,11 +45,17 @@ def faults(settings, inputs, status):
         found += [("vciov", CO, s["tciov"])] * (not masked)
     if family in ZERO_VOLT:
         v0inh, lowest = ZERO_VOLT[family]
-        found += [("flat", DO, 0)] * (sum(cells) < lowest) if s["zero_volt_charge"] else [("v0inh", CO, 0)] * (min(cells) <= v0inh)
+        found += (
+            [("flat", DO, 0)] * (sum(cells) < lowest)
+            if s["zero_volt_charge"]
+            else [("v0inh", CO, 0)] * (min(cells) <= v0inh)
+        )
     if family == "S-8245B/D":
         cold, hot = (s["rthcl"], s["rthch"]) if vm <= -0.02 else (s["rthdl"], s["rthdh"])
         found += [("temperature", CO | DO, 2.0)] * (not cold < inputs["th"] < hot)
-        found += [row for row in (("ctlc", CO, 0.0005), ("ctld", DO, 0.0005), ("psi", CO | DO, 0.0009)) if not inputs[row[0]]]
+        found += [
+            row for row in (("ctlc", CO, 0.0005), ("ctld", DO, 0.0005), ("psi", CO | DO, 0.0009)) if not inputs[row[0]]
+        ]
     if chain:
         found += [(pin, fet, s["tdet"]) for pin, fet in (("ctlc", CO), ("ctld", DO)) if inputs[pin]]
     return found + [("ctl", CO | DO, 0)] * (inputs.get("ctl") == 1)
@@ -60,7 +68,11 @@ def around(levels):
 def regions(settings, groups):
     """One started engine for each combination of comparators and faults that the inputs can give."""
     s, count, idle = settings.values, settings.cells, settings.family.INPUTS
-    volts = [0.05, 0.3, *around([s[key] for key in ("vcu", "vcl", "vdl", "vdu", "vbu", "vbl") if key in s] + [0.7, 1.2, 1.3])]
+    volts = [
+        0.05,
+        0.3,
+        *around([s[key] for key in ("vcu", "vcl", "vdl", "vdu", "vbu", "vbl") if key in s] + [0.7, 1.2, 1.3]),
+    ]
     volts = distinct(settings, [{f"cell{cell + 1}": each for cell in range(count)} for each in volts], True)
     volts = [inputs["cell1"] for inputs in volts]
     if "cells" not in groups:
@@ -68,20 +80,49 @@ def regions(settings, groups):
     elif "vbu" in s:  # every cell by itself; the states are closed under swapping cells, so order is moot
         stacks = list(combinations_with_replacement(volts, count))
     else:
-        stacks = [([low] * (count - 1) + [high]) for low, high in combinations_with_replacement(volts, 2) if count > 1 or low == high]
+        stacks = [
+            ([low] * (count - 1) + [high])
+            for low, high in combinations_with_replacement(volts, 2)
+            if count > 1 or low == high
+        ]
     currents = around([0] + [s[key] for key in ("vdiov1", "vdiov2", "vshort", "vciov") if key in s])
-    others = {"vini": currents if "current" in groups else [0], "th": around([0.19, 0.27, 0.67, 0.795]) if "heat" in groups else [0.5]}
-    others |= {pin: ([0, 0.5, 1] if pin == "ctl" else [0, 1]) if "pins" in groups else [idle.get(pin)] for pin in ("ctl", "ctlc", "ctld", "psi")}
+    others = {
+        "vini": currents if "current" in groups else [0],
+        "th": around([0.19, 0.27, 0.67, 0.795]) if "heat" in groups else [0.5],
+    }
+    others |= {
+        pin: ([0, 0.5, 1] if pin == "ctl" else [0, 1]) if "pins" in groups else [idle.get(pin)]
+        for pin in ("ctl", "ctlc", "ctld", "psi")
+    }
     rest = {f"cell{cell + 1}": 3.5 for cell in range(count)}
-    axes = [distinct(settings, [rest | {name: value} for value in values]) for name, values in others.items() if name in idle]
+    axes = [
+        distinct(settings, [rest | {name: value} for value in values])
+        for name, values in others.items()
+        if name in idle
+    ]
     names = [name for name in others if name in idle]
     combined = []
     for stack in stacks:
         vdd = sum(stack)
         cells = {f"cell{cell + 1}": each for cell, each in enumerate(stack)}
-        terminal = [-1, -0.02, 0, 0.35, 0.7, 1, vdd - 1, vdd - 0.8, vdd - 0.7, vdd * s.get("rriov", 0.5), vdd, *currents]
+        terminal = [
+            -1,
+            -0.02,
+            0,
+            0.35,
+            0.7,
+            1,
+            vdd - 1,
+            vdd - 0.8,
+            vdd - 0.7,
+            vdd * s.get("rriov", 0.5),
+            vdd,
+            *currents,
+        ]
         for base in distinct(settings, [cells | {"vm": vm} for vm in around(terminal)]):
-            combined += [base | {name: row[name] for name, row in zip(names, rows, strict=True)} for rows in product(*axes)]
+            combined += [
+                base | {name: row[name] for name, row in zip(names, rows, strict=True)} for rows in product(*axes)
+            ]
     return [(inputs, started(settings, inputs)) for inputs in distinct(settings, combined)]
 
 
@@ -104,7 +145,9 @@ def distinct(settings, candidates, by_level=False):
         inputs = settings.family.INPUTS | given
         table = started(settings, inputs)
         rungs = tuple(table[engine.CELL + engine.INPUTS :][: settings.cells]) if "vbu" in settings.values else ()
-        kept.setdefault((table[engine.FLAGS], rungs, tuple(faults(settings, inputs, [])), by_level and given["cell1"] < 0.1), inputs)
+        kept.setdefault(
+            (table[engine.FLAGS], rungs, tuple(faults(settings, inputs, [])), by_level and given["cell1"] < 0.1), inputs
+        )
     return list(kept.values())
 
 
@@ -199,7 +242,12 @@ def explore(settings, groups):
 ALL = ("cells", "current", "pins")
 SWITCH = (True, False)
 CASES = [
-    ("S-82A1AAS" if second else "S-82A1AAB", 1, dict(zero_volt_charge=zero, power_down=down, overcurrent_release=release), ALL)
+    (
+        "S-82A1AAS" if second else "S-82A1AAB",
+        1,
+        dict(zero_volt_charge=zero, power_down=down, overcurrent_release=release),
+        ALL,
+    )
     for second, zero, down, release in product(SWITCH, SWITCH, SWITCH, ("vriov", "vdiov1", "charger"))
 ]
 CASES += [("S-82A1AAI", 1, {"vcl": 4.425, "power_down": down}, ALL) for down in SWITCH]
@@ -215,7 +263,15 @@ CASES += [("S-8209AAA", 2, {"vcl": 4.1, "vbl": 4.05, "vdu": 2.5}, ("cells", "pin
 
 
 @pytest.mark.no_cover
-@pytest.mark.parametrize(("part", "cells", "options", "groups"), CASES, ids=lambda value: "-".join(map(str, value.values() if isinstance(value, dict) else value)) if isinstance(value, dict | tuple) else None)
+@pytest.mark.parametrize(
+    ("part", "cells", "options", "groups"),
+    CASES,
+    ids=lambda value: (
+        "-".join(map(str, value.values() if isinstance(value, dict) else value))
+        if isinstance(value, dict | tuple)
+        else None
+    ),
+)
 def test_no_fault_outlasts_its_delay_nothing_oscillates_and_every_state_recovers(part, cells, options, groups):
     states, inputs = explore(Settings(part, cells, options), groups)
     assert states >= 2 and inputs >= 2

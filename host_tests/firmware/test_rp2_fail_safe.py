@@ -1,11 +1,11 @@
 """Whatever goes wrong on the emulated RP2040, the gates go off."""
 
 import pytest
-from support.board import Bench
 
 from cellwarden import store
 from cellwarden.board import Board
 from cellwarden_tools import boards
+from support.board import Bench
 
 pytestmark = pytest.mark.rp2040
 OFF, ON = (False, False), (True, True)
@@ -33,7 +33,9 @@ def last_tick_before_the_drop(bench, action):
     return max(drops) - max(time for time in ticks if time < min(drops) - 30)
 
 
-@pytest.mark.parametrize("board", [boards.load("pico_1s"), changed("pico_1s", active_low=["co", "do"])], ids=["high", "low"])
+@pytest.mark.parametrize(
+    "board", [boards.load("pico_1s"), changed("pico_1s", active_low=["co", "do"])], ids=["high", "low"]
+)
 def test_no_gate_pulses_on_at_power_up_or_reset_when_the_cell_is_bad(board):
     bench = Bench(board, "S-82A1AAC", inputs={"cell1": 1.0, "vm": 1.0}).started()
     bench.soft_reset()
@@ -142,7 +144,9 @@ def test_damaged_settings_keep_the_gates_off_say_why_and_can_be_mended_at_the_re
     assert "AAD" in bench.repl("print(open('settings.json.bad').read())")
     bench.chip.power_cycle()
     assert bench.started().gates == ON
-    assert bench.edges_since(bench.mark() - 300_000)[0][0] > 0 and bench.ask("cellwarden.status()")["part"] == "S-82A1AAB"
+    assert (
+        bench.edges_since(bench.mark() - 300_000)[0][0] > 0 and bench.ask("cellwarden.status()")["part"] == "S-82A1AAB"
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
 """The REPL's functions on the emulated RP2040."""
 
 import pytest
-from support.board import Bench
 
 from cellwarden.board import Board
 from cellwarden_tools import boards
+from support.board import Bench
 
 pytestmark = pytest.mark.rp2040
 
@@ -42,7 +42,10 @@ def test_events_keep_32_changes_the_samples_before_a_trip_and_the_time_across_wr
     timer = next(block for block in bench.chip.mcu.peripherals.values() if type(block).__name__ == "RPTimer")
     read = timer.read_uint32
     offset = (1 << 32) - int(bench.mark()) - 400_000
-    timer.read_uint32 = lambda at: (read(at) + offset * (at == 0x28 and bench.chip.mcu.core.pc >> 28 == 2 and bench.chip.mcu.core.pc > 0x20008000)) & 0xFFFFFFFF
+    timer.read_uint32 = lambda at: (
+        (read(at) + offset * (at == 0x28 and bench.chip.mcu.core.pc >> 28 == 2 and bench.chip.mcu.core.pc > 0x20008000))
+        & 0xFFFFFFFF
+    )
     bench.run(300_000)  # that jump looks like a stall
     cuts = []
     for _ in range(20):

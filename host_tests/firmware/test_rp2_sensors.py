@@ -1,6 +1,7 @@
 """Sensor faults on the emulated RP2040."""
 
 import pytest
+
 from support.board import Bench
 
 pytestmark = pytest.mark.rp2040

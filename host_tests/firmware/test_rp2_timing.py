@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import pytest
+
 from support.board import Bench
 
 pytestmark = pytest.mark.rp2040

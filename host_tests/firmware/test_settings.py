@@ -15,18 +15,44 @@ from cellwarden.settings import Settings
 
 def test_there_are_135_parts_and_none_warns():
     every = [Settings(name) for name in parts.names()]
-    assert Counter(s.family.NAME for s in every) == {"S-82A1A": 36, "S-8253C/D": 14, "S-8245B/D": 4, "S-8244": 10, "S-8209A": 71}
+    assert Counter(s.family.NAME for s in every) == {
+        "S-82A1A": 36,
+        "S-8253C/D": 14,
+        "S-8245B/D": 4,
+        "S-8244": 10,
+        "S-8209A": 71,
+    }
     for settings in every:
         assert Settings(settings.part, None, {"vcu": settings.values["vcu"]}).warnings == [], settings.part
 
 
 def test_a_parts_settings_are_its_datasheets():
     assert Settings("S-82A1AAB").values == dict(
-        vcu=4.47, vcl=4.27, vdl=2.5, vdu=2.8, vdiov1=0.048, vshort=0.14, vciov=-0.031, tcu=1, tdl=0.128, tdiov1=0.016,
-        tshort=0.00028, tciov=0.008, zero_volt_charge=True, power_down=False, overcurrent_release="vriov", rriov=0.8,
-    )  # fmt: skip
+        vcu=4.47,
+        vcl=4.27,
+        vdl=2.5,
+        vdu=2.8,
+        vdiov1=0.048,
+        vshort=0.14,
+        vciov=-0.031,
+        tcu=1,
+        tdl=0.128,
+        tdiov1=0.016,
+        tshort=0.00028,
+        tciov=0.008,
+        zero_volt_charge=True,
+        power_down=False,
+        overcurrent_release="vriov",
+        rriov=0.8,
+    )
     assert [Settings(name).values["zero_volt_charge"] for name in ("S-82A1AAY", "S-82A1AAZ")] == [True, False]
-    assert [Settings(name).cells for name in ("S-8253CAA", "S-8253DAA", "S-8245BAA", "S-8244AAA", "S-8209AAA")] == [2, 3, 5, 4, 3]
+    assert [Settings(name).cells for name in ("S-8253CAA", "S-8253DAA", "S-8245BAA", "S-8244AAA", "S-8209AAA")] == [
+        2,
+        3,
+        5,
+        4,
+        3,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -63,7 +89,12 @@ def test_every_s8209a_matches_its_product_table(reference):
 
 @pytest.mark.parametrize(
     ("typed", "name"),
-    [("s-82a1aab", "S-82A1AAB"), ("S82A1AAB", "S-82A1AAB"), ("S-82A1AAB-I6T1U", "S-82A1AAB"), ("S-8244AAAFN-CEA-T2", "S-8244AAA")],
+    [
+        ("s-82a1aab", "S-82A1AAB"),
+        ("S82A1AAB", "S-82A1AAB"),
+        ("S-82A1AAB-I6T1U", "S-82A1AAB"),
+        ("S-8244AAAFN-CEA-T2", "S-8244AAA"),
+    ],
 )
 def test_names_are_taken_as_people_type_them(typed, name):
     assert Settings(typed).part == name
@@ -78,17 +109,33 @@ def test_an_unknown_name_gets_the_nearest_ones(typed):
 @pytest.mark.parametrize(
     ("text", "unit", "value"),
     [
-        ("4.25", "V", 4.25), ("4.25V", "V", 4.25), ("4250mV", "V", 4.25), (" −31 mV", "V", -0.031), ("280us", "s", 280e-6),
-        ("280µs", "s", 280e-6), ("280μs", "s", 280e-6), ("2min", "s", 120), ("0.1uF", "F", 1e-7), ("100nF", "F", 1e-7),
-        ("5mOhm", "Ohm", 0.005), ("5mΩ", "Ohm", 0.005), ("8.31MOhm", "Ohm", 8.31e6), ("10k", "Ohm", 1e4), ("1e3mV", "V", 1),
-        ("80%", "", 0.8), ("-10°C", "C", -10),
+        ("4.25", "V", 4.25),
+        ("4.25V", "V", 4.25),
+        ("4250mV", "V", 4.25),
+        (" −31 mV", "V", -0.031),
+        ("280us", "s", 280e-6),
+        ("280µs", "s", 280e-6),
+        ("280μs", "s", 280e-6),
+        ("2min", "s", 120),
+        ("0.1uF", "F", 1e-7),
+        ("100nF", "F", 1e-7),
+        ("5mOhm", "Ohm", 0.005),
+        ("5mΩ", "Ohm", 0.005),
+        ("8.31MOhm", "Ohm", 8.31e6),
+        ("10k", "Ohm", 1e4),
+        ("1e3mV", "V", 1),
+        ("80%", "", 0.8),
+        ("-10°C", "C", -10),
     ],
-)  # fmt: skip
+)
 def test_values_are_read_with_their_units(text, unit, value):
     assert units.parse(text, unit) == value
 
 
-@given(st.text("0123456789.-+eEmuµnkMVsF ", max_size=8) | st.text() | st.floats() | st.integers() | st.none(), st.sampled_from(["V", "s", "F", "Ohm", ""]))
+@given(
+    st.text("0123456789.-+eEmuµnkMVsF ", max_size=8) | st.text() | st.floats() | st.integers() | st.none(),
+    st.sampled_from(["V", "s", "F", "Ohm", ""]),
+)
 def test_any_value_gives_a_finite_number_or_a_clear_refusal(value, unit):
     try:
         assert abs(units.parse(value, unit)) < 1e30
@@ -134,14 +181,18 @@ def test_nonsense_is_refused_with_the_keys_name(part, given_, key):
         Settings(part, None, given_)
 
 
-@pytest.mark.parametrize(("part", "cells"), [("S-82A1AAB", 2), ("S-8253CAA", 3), ("S-8245BAA", 2), ("S-8209AAA", 17), ("S-8209AAA", 0)])
+@pytest.mark.parametrize(
+    ("part", "cells"), [("S-82A1AAB", 2), ("S-8253CAA", 3), ("S-8245BAA", 2), ("S-8209AAA", 17), ("S-8209AAA", 0)]
+)
 def test_a_wrong_cell_count_is_refused(part, cells):
     with pytest.raises(ValueError, match="cells"):
         Settings(part, cells)
 
 
 def test_a_sane_value_that_ablic_cannot_make_warns():
-    assert Settings("S-82A1AAB", None, {"tdl": "2s"}).warnings == ["tdl: 2 s is outside what ABLIC makes (32 ms to 256 ms)"]
+    assert Settings("S-82A1AAB", None, {"tdl": "2s"}).warnings == [
+        "tdl: 2 s is outside what ABLIC makes (32 ms to 256 ms)"
+    ]
 
 
 def test_a_second_current_level_can_be_taken_away():
@@ -151,7 +202,9 @@ def test_a_second_current_level_can_be_taken_away():
 @given(st.sampled_from(["S-82A1AAI", "S-8253DAA", "S-8245BAA", "S-8244AAA", "S-8209AAA"]), st.data())
 def test_any_overrides_give_a_protector_or_a_refusal_that_names_a_key(part, data):
     keys = Settings(part).family.KEYS.split()
-    values = st.floats(-5, 5) | st.floats(0, 1e-6) | st.sampled_from(["true", "charger", "45C", "none", "", "10k", None])
+    values = (
+        st.floats(-5, 5) | st.floats(0, 1e-6) | st.sampled_from(["true", "charger", "45C", "none", "", "10k", None])
+    )
     try:
         settings = Settings(part, None, data.draw(st.dictionaries(st.sampled_from(keys), values, max_size=2)))
     except ValueError as error:

@@ -3,10 +3,10 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import micropython
 
 from cellwarden import store, supervisor
 from cellwarden_tools import boards
+from support import micropython
 
 # As format 1 wrote it. Every later release must read this.
 FORMAT_1 = (
@@ -32,7 +32,11 @@ def test_a_power_cut_at_any_byte_of_a_save_leaves_the_old_settings_or_the_new():
 
 
 def test_every_flipped_bit_and_every_truncation_is_refused():
-    flips = [FORMAT_1[:at] + bytes([FORMAT_1[at] ^ 1 << bit]) + FORMAT_1[at + 1 :] for at in range(len(FORMAT_1)) for bit in range(8)]
+    flips = [
+        FORMAT_1[:at] + bytes([FORMAT_1[at] ^ 1 << bit]) + FORMAT_1[at + 1 :]
+        for at in range(len(FORMAT_1))
+        for bit in range(8)
+    ]
     for damaged in flips + [FORMAT_1[:length] for length in range(len(FORMAT_1))]:
         with pytest.raises(ValueError, match="settings file"):
             store.decode(damaged)
@@ -43,7 +47,11 @@ def test_a_later_format_is_refused_by_name():
         store.decode(FORMAT_1.replace(b'"format": 1', b'"format": 2'))
 
 
-JSON = st.recursive(st.none() | st.integers() | st.text(), lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=6)
+JSON = st.recursive(
+    st.none() | st.integers() | st.text(),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+    max_leaves=6,
+)
 
 
 @given(st.binary() | JSON.map(store.encode))
@@ -60,7 +68,15 @@ def test_any_text_comes_back_as_it_was(overrides, name):
 
 @pytest.mark.parametrize(
     "calibration",
-    [[], {"cell2": [1, 0]}, {"cell1": 1.0}, {"cell1": [1, "0"]}, {"cell1": [1.2, 0]}, {"cell1": [1, 0.2]}, {"vini": [float("nan"), 0]}],
+    [
+        [],
+        {"cell2": [1, 0]},
+        {"cell1": 1.0},
+        {"cell1": [1, "0"]},
+        {"cell1": [1.2, 0]},
+        {"cell1": [1, 0.2]},
+        {"vini": [float("nan"), 0]},
+    ],
 )
 def test_an_implausible_calibration_is_refused(calibration):
     with pytest.raises(ValueError, match="calibration"):

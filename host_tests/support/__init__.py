@@ -35,7 +35,13 @@ def gates(protector):
 
 def micropython(script, *arguments):
     """Run a script of `support/micropython` on the Unix port, and give the JSON that it prints last."""
-    command = [*find_interpreter(), "-X", "heapsize=32M", Path(__file__).parent / "micropython" / script, *map(str, arguments)]
+    command = [
+        *find_interpreter(),
+        "-X",
+        "heapsize=32M",
+        Path(__file__).parent / "micropython" / script,
+        *map(str, arguments),
+    ]
     done = subprocess.run(command, capture_output=True, text=True, env=environment(), stdin=subprocess.DEVNULL)
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads(done.stdout.splitlines()[-1])

@@ -29,7 +29,9 @@ def spice(tmp_path):
         gpios = board.outputs | {f"mux{n}": gpio for n, gpio in enumerate(board.mux)}
         lines = [name, f".include {boards.FOLDER / name / 'front_end.cir'}", f".param ntc={ntc}", extra]
         lines += [f"V33 v33 0 {3.3 * powered}", f"V12 v12 0 {12 * powered}", "Rheater heater 0 1k"]
-        lines += [f"V{pin} gpio{gpios[pin]} 0 {level}" for pin, level in sources.items() if level is not None and pin in gpios]
+        lines += [
+            f"V{pin} gpio{gpios[pin]} 0 {level}" for pin, level in sources.items() if level is not None and pin in gpios
+        ]
         for cell, volts in enumerate(cells or [3.7] * board.cells, 1):
             lines += [f"Vcell{cell} c{cell} {f'c{cell - 1}' if cell > 1 else 0} {volts}"]
             lines += [f"Rtap{cell} c{cell} tap{cell} {1e12 if cell == open_tap else 1e-3}"]
@@ -68,21 +70,42 @@ def test_the_generated_files_are_up_to_date(name, tmp_path):
         from cellwarden_tools.hardware.schematic import draw
 
         draw(board, tmp_path / "fresh.svg")
-        labels = [re.findall(r">([^<>\n]+)</", path.read_text("utf-8")) for path in (tmp_path / "fresh.svg", boards.FOLDER / name / "schematic.svg")]
+        labels = [
+            re.findall(r">([^<>\n]+)</", path.read_text("utf-8"))
+            for path in (tmp_path / "fresh.svg", boards.FOLDER / name / "schematic.svg")
+        ]
         assert labels[0] == labels[1] and len(labels[0]) > 50, "run `make boards`"
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize(("cell", "vini", "vm", "ntc", "ctl"), [(0.0, -0.1, -1.0, 30e3, 0.05), (4.5, 0.5, 1.8, 2.5e3, 0.5), (2.5, 0, 0, 10e3, 1.0)])
+@pytest.mark.parametrize(
+    ("cell", "vini", "vm", "ntc", "ctl"),
+    [(0.0, -0.1, -1.0, 30e3, 0.05), (4.5, 0.5, 1.8, 2.5e3, 0.5), (2.5, 0, 0, 10e3, 1.0)],
+)
 def test_each_channels_transfer_matches_the_description(spice, name, cell, vini, vm, ntc, ctl):
     board = boards.load(name)
     cells = [cell if n % 2 == 0 else 4.2 for n in range(board.cells)]
-    wanted = {f"cell{n}": volts for n, volts in enumerate(cells, 1)} | {"vini": vini, "vm": vm, "vm_coarse": vm, "th": 10e3 / (ntc + 10e3), "ctl": ctl}
+    wanted = {f"cell{n}": volts for n, volts in enumerate(cells, 1)} | {
+        "vini": vini,
+        "vm": vm,
+        "vm_coarse": vm,
+        "th": 10e3 / (ntc + 10e3),
+        "ctl": ctl,
+    }
     names = [channel for channel in board.channels if channel in wanted]
     extra = f"Vvini vini 0 {vini}\nVvm vm 0 {vm}\nVctl ctl 0 {3 * ctl}"
-    pins = spice(name, [at(node_of(board.channels[each])) for each in names], cells=cells, pins={"thermistor_power": 3.3}, extra=extra, ntc=ntc)
+    pins = spice(
+        name,
+        [at(node_of(board.channels[each])) for each in names],
+        cells=cells,
+        pins={"thermistor_power": 3.3},
+        extra=extra,
+        ntc=ntc,
+    )
     for channel, volts in zip(names, pins, strict=True):
-        assert reading(board, channel, volts) == pytest.approx(wanted[channel], abs=1.5 * board.channels[channel]["volts_per_count"]), channel
+        assert reading(board, channel, volts) == pytest.approx(
+            wanted[channel], abs=1.5 * board.channels[channel]["volts_per_count"]
+        ), channel
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -111,7 +134,9 @@ def test_an_open_tap_reads_as_a_fault(spice, name, volts):
     board = boards.load(name)
     for tap in (1, 2, board.cells - 1):
         pair = [f"cell{tap}", f"cell{tap + 1}"]
-        pins = spice(name, [at(node_of(board.channels[cell])) for cell in pair], cells=[volts] * board.cells, open_tap=tap)
+        pins = spice(
+            name, [at(node_of(board.channels[cell])) for cell in pair], cells=[volts] * board.cells, open_tap=tap
+        )
         low, high = (reading(board, cell, pin) for cell, pin in zip(pair, pins, strict=True))
         assert high >= 4.3 and high - low > 2, tap
 

@@ -7,23 +7,31 @@ import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from support import ROOT
 
 from cellwarden_tools import build
 from cellwarden_tools.emulator import image
 from cellwarden_tools.errors import UserError
+from support import ROOT
 
 
 def test_parts_lists_and_shows(cli):
     assert len(json.loads(cli("parts", "--json")[1])) == 135
     part = json.loads(cli("parts", "s82a1aab", "--json")[1])
     assert (part["part"], part["family"]) == ("S-82A1AAB", "S-82A1A")
-    assert [part["settings"].get(key) for key in ("vcu", "tshort", "power_down", "vdiov2")] == [4.47, 0.00028, False, None]
+    assert [part["settings"].get(key) for key in ("vcu", "tshort", "power_down", "vdiov2")] == [
+        4.47,
+        0.00028,
+        False,
+        None,
+    ]
     assert "196 us" in cli("parts", "S-82A1AAB")[1]
 
 
 def test_parts_loads_no_heavy_library():
-    script = "import sys\nfrom cellwarden_tools.cli import main\nmain(['parts'])\nprint({'numpy', 'matplotlib', 'rp2040py'} & set(sys.modules))"
+    script = (
+        "import sys\nfrom cellwarden_tools.cli import main\nmain(['parts'])\n"
+        "print({'numpy', 'matplotlib', 'rp2040py', 'pydantic'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("set()\n")
 
 
@@ -34,7 +42,9 @@ def test_boards_gives_what_a_rig_needs_and_an_error_budget(cli):
     assert len(json.loads(cli("boards", "--json")[1])) == 7
     budget = json.loads(cli("boards", "pico_1s", "--part", "S-82A1AAC", "--json")[1])["budget"]
     assert {line["item"]: line["tolerance"] for line in budget}["vdiov1"] == 0.003
-    assert all(line["resolution"] < line["calibrated"] <= min(line["tolerance"], line["uncalibrated"]) for line in budget)
+    assert all(
+        line["resolution"] < line["calibrated"] <= min(line["tolerance"], line["uncalibrated"]) for line in budget
+    )
 
 
 @pytest.mark.parametrize("board", ["pico_10s", "esp32_5s", "pico_bare"])

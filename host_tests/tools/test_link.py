@@ -9,14 +9,14 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from support import ROOT
-from support.board import Bench
 
 from cellwarden import store
 from cellwarden_tools import boards
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.link import flash
 from cellwarden_tools.link.connection import Connection
+from support import ROOT
+from support.board import Bench
 
 ON = (True, True)
 
@@ -51,7 +51,9 @@ def mpremote(server, *arguments):
         "t.SerialTransport.read_until = lambda s, n, end, timeout=0, data_consumer=None, timeout_overall=0: "
         "read(s, n, end, 300, data_consumer)\nsys.exit(mpremote.main.main())"
     )
-    done = subprocess.run([sys.executable, "-c", patient, "connect", server.url, *map(str, arguments)], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", patient, "connect", server.url, *map(str, arguments)], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -60,7 +62,11 @@ def mpremote(server, *arguments):
 def test_plain_mpremote_works_and_protection_is_back_within_500_ms(tmp_path):
     bench = Bench("pico_1s", "S-82A1AAC").started()
     (tmp_path / "note.txt").write_text("hello")
-    for arguments, printed in [(["ls"], "boot.py"), (["cp", tmp_path / "note.txt", ":"], ""), (["exec", "print(open('note.txt').read())"], "hello")]:
+    for arguments, printed in [
+        (["ls"], "boot.py"),
+        (["cp", tmp_path / "note.txt", ":"], ""),
+        (["exec", "print(open('note.txt').read())"], "hello"),
+    ]:
         with served(bench) as server:
             assert printed in mpremote(server, *arguments)
         assert bench.chip.run_until(lambda: bench.gates == ON, 500_000)
@@ -73,7 +79,9 @@ def test_plain_mpremote_works_and_protection_is_back_within_500_ms(tmp_path):
 @pytest.mark.rp2040
 def test_flash_mends_a_broken_install_and_keeps_the_calibration_and_a_foreign_boot_py():
     def wreck(files):
-        files["settings.json"] = store.encode(store.decode(files["settings.json"]) | {"calibration": {"cell1": [1.01, 0]}})
+        files["settings.json"] = store.encode(
+            store.decode(files["settings.json"]) | {"calibration": {"cell1": [1.01, 0]}}
+        )
         files["lib/cellwarden/sensing.mpy"] = b"junk"
         files["lib/cellwarden/engine.py"] = b"raise SystemExit"
         del files["lib/cellwarden/families/s82a1a.mpy"]
@@ -81,7 +89,17 @@ def test_flash_mends_a_broken_install_and_keeps_the_calibration_and_a_foreign_bo
 
     bench = Bench("pico_1s", "S-82A1AAC", change_files=wreck)
     with served(bench) as server:
-        arguments = ["--board", "pico_1s", "--part", "S-82A1AAB", "--set", "tshort=530µs", "--port", server.url, "--json"]
+        arguments = [
+            "--board",
+            "pico_1s",
+            "--part",
+            "S-82A1AAB",
+            "--set",
+            "tshort=530µs",
+            "--port",
+            server.url,
+            "--json",
+        ]
         status = json.loads(command("cellwarden_tools", "flash", *arguments))
     assert (status["part"], status["protecting"], bench.gates) == ("S-82A1AAB", True, ON)
     assert bench.ask("cellwarden.readings()")["cells"] == [pytest.approx(3.535, abs=0.002)]
@@ -91,7 +109,11 @@ def test_flash_mends_a_broken_install_and_keeps_the_calibration_and_a_foreign_bo
 
 @pytest.mark.parametrize(
     ("identity", "message"),
-    [(["rp2", [1, 25], 0x1306], "1.26 or later"), (["esp32", [1, 28], 0x2B06], "--board"), (["rp2", [1, 28], 0x1F06], "RP2040")],
+    [
+        (["rp2", [1, 25], 0x1306], "1.26 or later"),
+        (["esp32", [1, 28], 0x2B06], "--board"),
+        (["rp2", [1, 28], 0x1F06], "RP2040"),
+    ],
 )
 def test_flash_refuses_a_board_that_cannot_run_the_build(identity, message):
     class Link:
@@ -110,7 +132,9 @@ def test_monitor_logs_a_trace_and_survives_an_unplugged_cable_without_a_reset(cl
     mark = bench.mark()
     with served(bench) as server:
         arguments = ["monitor", "--port", server.url, "--log", log, "--count", 6, "--json"]
-        with subprocess.Popen([sys.executable, "-m", "cellwarden_tools", *map(str, arguments)], stdout=subprocess.PIPE) as monitor:
+        with subprocess.Popen(
+            [sys.executable, "-m", "cellwarden_tools", *map(str, arguments)], stdout=subprocess.PIPE
+        ) as monitor:
             monitor.stdout.readline()
             server.unplug()
             bench.rig.set({"cell1": 2.5, "vm": 2.5})
@@ -141,7 +165,14 @@ def test_calibrate_guides_rejects_and_can_be_scripted(cli, monkeypatch):
         assert status == 0 and all(reason in said for reason in ("too far", "not a number", "apart"))
         for volts, done in ((0, []), (0.1, ["vini"])):
             bench.rig.set({"vini": volts})
-            assert list(json.loads(cli("calibrate", "--port", server.url, "--point", f"vini={volts}", "--json")[1])["calibration"]) == done
+            assert (
+                list(
+                    json.loads(cli("calibrate", "--port", server.url, "--point", f"vini={volts}", "--json")[1])[
+                        "calibration"
+                    ]
+                )
+                == done
+            )
         with Connection(server.url) as link:
             assert link.run("result = text", text="é'\"\\\n\x04") == "é'\"\\\n\x04"
     bench.rig.set({"cell1": 4.2, "vini": 0.02})
@@ -168,7 +199,9 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     )
     installed = [sys.executable, "-c", script]
     part = ["--part", "S-82A1AAC"]
-    with subprocess.Popen([*installed, "emulate", "--board", "pico_1s", *part, "--port", "0", "--json"], stdout=subprocess.PIPE) as board:
+    with subprocess.Popen(
+        [*installed, "emulate", "--board", "pico_1s", *part, "--port", "0", "--json"], stdout=subprocess.PIPE
+    ) as board:
         try:
             url = json.loads(board.stdout.readline())["url"]
             for arguments in (

@@ -24,7 +24,9 @@ def read(tmp_path):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         with Recording(path, Options(**options)) as recording:
             chunks = list(recording.chunks())
-        recording.data = {role: np.concatenate([chunk[role] for chunk in chunks]).round(6).tolist() for role in recording.roles}
+        recording.data = {
+            role: np.concatenate([chunk[role] for chunk in chunks]).round(6).tolist() for role in recording.roles
+        }
         return recording
 
     return run
@@ -40,41 +42,94 @@ def state(i, words="CDR"):
 
 
 STYLES = {
-    "arbin": rows("Data_Point,Test_Time(s),Date_Time,Step_Time(s),Current(A),Voltage(V),Aux_Voltage_1(V),dV/dt(V/s)", lambda t, v, i: f"1,{t},01/02/2026 10:0{t // 60}:00,0,{i},{v},0.1,0"),
-    "maccor": rows("Today's Date\t01/02/2026\nRec#\tTest (Min)\tStep (Min)\tAmps\tVolts\tState", lambda t, v, i: f"1\t{t / 60}\t0\t{abs(i)}\t{v}\t{state(i)}"),
-    "maccor with days": rows("Rec#\tTestTime\tAmps\tVolts\tState", lambda t, v, i: f"1\t  1d 00:0{t // 60}:0\t{abs(i)}\t{v}\t{state(i)}"),
+    "arbin": rows(
+        "Data_Point,Test_Time(s),Date_Time,Step_Time(s),Current(A),Voltage(V),Aux_Voltage_1(V),dV/dt(V/s)",
+        lambda t, v, i: f"1,{t},01/02/2026 10:0{t // 60}:00,0,{i},{v},0.1,0",
+    ),
+    "maccor": rows(
+        "Today's Date\t01/02/2026\nRec#\tTest (Min)\tStep (Min)\tAmps\tVolts\tState",
+        lambda t, v, i: f"1\t{t / 60}\t0\t{abs(i)}\t{v}\t{state(i)}",
+    ),
+    "maccor with days": rows(
+        "Rec#\tTestTime\tAmps\tVolts\tState", lambda t, v, i: f"1\t  1d 00:0{t // 60}:0\t{abs(i)}\t{v}\t{state(i)}"
+    ),
     "neware": rows(
         "Cycle Index,Chg. Cap.(Ah),DChg. Cap.(Ah),Chg. Time\n,Step Index,Step Type,Step Time,End Voltage(V)\n"
         ",,DataPoint,Time,Total Time,Current(mA),Voltage(V),V1(V)\n1,0.1,0.2,00:03:00",
         lambda t, v, i: f",1,Rest,00:01:00,3.1\n,,1,00:00:00,25:0{t // 60}:00,{i * 1000},{v},0",
     ),
-    "biologic": rows("EC-Lab ASCII FILE\nNb header lines : 4\nEwe ctrl range : min = 0,00 V, max = 5,00 V\nmode\tNs\ttime/s\tcontrol/V\tEwe/V\t<I>/mA\t", lambda t, v, i: f"1\t0\t{t:.4E}\t4,2\t{v:.4E}\t{i * 1000:.4E}".replace(".", ",")),
-    "basytec": rows("~Resultfile from Basytec\n~Start of Test: 02.01.2026 10:00:00\n~Time[h] DataSet t-Step[h] Command U[V] I[A] T1[°C]", lambda t, v, i: f"{t / 3600:.12f} 1 0 {state(i, ('Charge', 'Discharge', 'Pause'))} {v} {i} 25"),
-    "novonix": rows("[Summary]\nCapacity (Ah): 1\n[Data]\nDate and Time,Run Time (h),Step Time (h),Current (A),Potential (V),Circuit Temperature (°C)", lambda t, v, i: f"1/2/2026 10:00:00 AM,{t / 3600:.12f},0,{i},{v},30"),
-    "digatron": rows("\nMeasurement ID,64\n\nStatus,Step Time,Prog Time,Voltage,Current,\n[],[ss.xxx],[ss.xxx],[V],[A],", lambda t, v, i: f"PAU,0,{t + 0.281},{v},{i},"),
+    "biologic": rows(
+        "EC-Lab ASCII FILE\nNb header lines : 4\nEwe ctrl range : min = 0,00 V, max = 5,00 V\n"
+        "mode\tNs\ttime/s\tcontrol/V\tEwe/V\t<I>/mA\t",
+        lambda t, v, i: f"1\t0\t{t:.4E}\t4,2\t{v:.4E}\t{i * 1000:.4E}".replace(".", ","),
+    ),
+    "basytec": rows(
+        "~Resultfile from Basytec\n~Start of Test: 02.01.2026 10:00:00\n"
+        "~Time[h] DataSet t-Step[h] Command U[V] I[A] T1[°C]",
+        lambda t, v, i: f"{t / 3600:.12f} 1 0 {state(i, ('Charge', 'Discharge', 'Pause'))} {v} {i} 25",
+    ),
+    "novonix": rows(
+        "[Summary]\nCapacity (Ah): 1\n[Data]\n"
+        "Date and Time,Run Time (h),Step Time (h),Current (A),Potential (V),Circuit Temperature (°C)",
+        lambda t, v, i: f"1/2/2026 10:00:00 AM,{t / 3600:.12f},0,{i},{v},30",
+    ),
+    "digatron": rows(
+        "\nMeasurement ID,64\n\nStatus,Step Time,Prog Time,Voltage,Current,\n[],[ss.xxx],[ss.xxx],[V],[A],",
+        lambda t, v, i: f"PAU,0,{t + 0.281},{v},{i},",
+    ),
     "battery data format": rows("Test Time / s,Voltage / V,Current / A", lambda t, v, i: f"{t},{v},{i}"),
     "pybamm": rows("Time [s],Current [A],Terminal voltage [V]", lambda t, v, i: f"{t},{-i},{v}"),
-    "icharger": rows("", lambda t, v, i: f"$1;1;{t * 1000};1;0;{i * 100:.0f};12000;3700;0;380;0;{v * 1000:.0f};0;0;0;0;0;0;0;0;0;45").lstrip(),
-    "bms": rows("timestamp;pack_voltage_mV;current_mA;cell01_mV;cell02_mV;min_cell_mV", lambda t, v, i: f"2026-01-02T10:0{t // 60}:00Z;3700;{i * 1000};{v * 1000};0;3000"),
-    "date and time apart": rows("Date,Time,Voltage (V),Current (A)", lambda t, v, i: f"{['28/02/2026,23:58', '28/02/2026,23:59', '01/03/2026,00:00', '01/03/2026,00:01'][t // 60]}:00,{v},{i}"),
-    "month first": rows("DateTime,Voltage (V),Current (A)", lambda t, v, i: f"{['1/2/26 11:58 PM', '1/2/26 11:59 PM', '1/3/26 12:00 AM', '1/3/26 12:01 AM'][t // 60]},{v},{i}"),
-    "past midnight": rows("Time,Voltage (V),Current (A)", lambda t, v, i: f"{['23:58', '23:59', '00:00', '00:01'][t // 60]}:00,{v},{i}"),
+    "icharger": rows(
+        "", lambda t, v, i: f"$1;1;{t * 1000};1;0;{i * 100:.0f};12000;3700;0;380;0;{v * 1000:.0f};0;0;0;0;0;0;0;0;0;45"
+    ).lstrip(),
+    "bms": rows(
+        "timestamp;pack_voltage_mV;current_mA;cell01_mV;cell02_mV;min_cell_mV",
+        lambda t, v, i: f"2026-01-02T10:0{t // 60}:00Z;3700;{i * 1000};{v * 1000};0;3000",
+    ),
+    "date and time apart": rows(
+        "Date,Time,Voltage (V),Current (A)",
+        lambda t, v, i: (
+            f"{['28/02/2026,23:58', '28/02/2026,23:59', '01/03/2026,00:00', '01/03/2026,00:01'][t // 60]}:00,{v},{i}"
+        ),
+    ),
+    "month first": rows(
+        "DateTime,Voltage (V),Current (A)",
+        lambda t, v, i: (
+            f"{['1/2/26 11:58 PM', '1/2/26 11:59 PM', '1/3/26 12:00 AM', '1/3/26 12:01 AM'][t // 60]},{v},{i}"
+        ),
+    ),
+    "past midnight": rows(
+        "Time,Voltage (V),Current (A)", lambda t, v, i: f"{['23:58', '23:59', '00:00', '00:01'][t // 60]}:00,{v},{i}"
+    ),
     "days": rows("Time (days),Voltage (V),Current (A)", lambda t, v, i: f"{t / 86400:.15f},{v},{i}"),
-    "two currents": rows("Time (s),Voltage (V),Charge Current (A),Discharge Current (A)", lambda t, v, i: f"{t},{v},{max(i, 0)},{max(-i, 0)}"),
-    "by hand": rows("Tuesday's test, cell 7\n\nminutes, volts, amps, notes", lambda t, v, i: f"{t // 60}, {v}, {i}, \"fine, I think\"\n"),
+    "two currents": rows(
+        "Time (s),Voltage (V),Charge Current (A),Discharge Current (A)",
+        lambda t, v, i: f"{t},{v},{max(i, 0)},{max(-i, 0)}",
+    ),
+    "by hand": rows(
+        "Tuesday's test, cell 7\n\nminutes, volts, amps, notes",
+        lambda t, v, i: f'{t // 60}, {v}, {i}, "fine, I think"\n',
+    ),
     "units in the cells": rows("time;voltage;current", lambda t, v, i: f"{t} s;{v} V;{i * 1000} mA"),
     "german": rows("Zeit [s];Spannung [mV];Strom [A]", lambda t, v, i: f"{t};{v:.3f},0;" + f"{i}".replace(".", ",")),
     "semicolons": PLAIN.replace(",", ";").replace(".", ","),
-    "quoted decimal commas": rows("Time (s),Voltage (V),Current (A)", lambda t, v, i: f'{t},"{v}","{i}"'.replace(".", ",")),
+    "quoted decimal commas": rows(
+        "Time (s),Voltage (V),Current (A)", lambda t, v, i: f'{t},"{v}","{i}"'.replace(".", ",")
+    ),
     "a separator hint": "sep=;\n" + PLAIN.replace(",", ";"),
+    "a minus in brackets": PLAIN.replace("-2.5", "(2.5)"),
+    "a note of two lines": rows("note,time (s),voltage (V),current (A)", lambda t, v, i: f'"a\nb",{t},{v},{i}'),
+    "a row of totals": rows("n,time (s),voltage (V),current (A)", lambda t, v, i: f"1,{t},{v},{i}") + "Total,360,1,1\n",
     "carriage returns": PLAIN.replace("\n", "\r"),
     "no last line end": PLAIN.strip(),
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-be"),
     "utf-8 with a mark": PLAIN.encode("utf-8-sig"),
-    "windows-1252": rows("Time (µs),Voltage (V),Current (A),T (°C)", lambda t, v, i: f"{t}e6,{v},{i},25").encode("cp1252"),
+    "windows-1252": rows("Time (µs),Voltage (V),Current (A),T (°C)", lambda t, v, i: f"{t}e6,{v},{i},25").encode(
+        "cp1252"
+    ),
     "chinese": rows("时间(s),电压(V),电流(A)", lambda t, v, i: f"{t},{v},{i}").encode("gbk"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("style", STYLES)
@@ -171,7 +226,9 @@ def test_an_oscilloscope_file_reads_once_its_channels_are_mapped(read, content):
 
 
 def test_a_file_without_a_header_reads_by_column_numbers(read):
-    data = read(PLAIN.split("\n", 1)[1], columns={"time": "#1", "cell1": "#2", "current": "#3:mA*-1000"}, positive="discharge").data
+    data = read(
+        PLAIN.split("\n", 1)[1], columns={"time": "#1", "cell1": "#2", "current": "#3:mA*-1000"}, positive="discharge"
+    ).data
     assert (data["time"], data["cell1"], data["current"]) == (TIMES, VOLTS, AMPS)
 
 
@@ -183,10 +240,19 @@ def test_a_file_without_a_header_reads_by_column_numbers(read):
         (b"PK\x03\x04" + bytes(100), "spreadsheet"),
         (bytes(range(256)) * 9, "binary"),
         ("1," * 600_000, "over 1 MB"),
-        (rows("time_s," + ",".join(f"cell{n}_v" for n in range(1, 18)), lambda t, v, i: f"{t}" + f",{v}" * 17), "17 cells"),
-        (rows("time," + ",".join(f"Cell {n}" for n in range(1, 25)), lambda t, v, i: f"{t}" + f",{v}" * 24), "24 cells"),
+        (
+            rows("time_s," + ",".join(f"cell{n}_v" for n in range(1, 18)), lambda t, v, i: f"{t}" + f",{v}" * 17),
+            "17 cells",
+        ),
+        (
+            rows("time," + ",".join(f"Cell {n}" for n in range(1, 25)), lambda t, v, i: f"{t}" + f",{v}" * 24),
+            "24 cells",
+        ),
         (rows("time,cell1,cell3", lambda t, v, i: f"{t},{v},{v}"), "gap"),
-        (rows("time,Voltage (V),Potential (V)", lambda t, v, i: f"{t},{v},{v}"), '--column cell1=NAME.*"Voltage .V.", "Potential .V."'),
+        (
+            rows("time,Voltage (V),Potential (V)", lambda t, v, i: f"{t},{v},{v}"),
+            '--column cell1=NAME.*"Voltage .V.", "Potential .V."',
+        ),
         (rows("time,Voltage (V)", lambda t, v, i: f"{t},{v * 4}"), "no single cell"),
         (rows("time,Voltage,Current", lambda t, v, i: f"{t},{v * 1000},{i}"), "A or mA"),
         (rows("time,Voltage,Current (kW)", lambda t, v, i: f"{t},{v},{i}"), "no unit of current"),
@@ -197,7 +263,7 @@ def test_a_file_without_a_header_reads_by_column_numbers(read):
         ("time_s,cell1_v,ctl\n0,3.7,low\n1,3.7,hi\n", "low, middle, high or open"),
     ],
     ids=lambda value: str(value)[:20],
-)  # fmt: skip
+)
 def test_what_cannot_be_read_for_certain_is_refused_with_the_remedy(read, content, message):
     with pytest.raises(UserError, match=message):
         read(content)
@@ -214,8 +280,35 @@ def test_where_the_blocks_fall_changes_nothing(read, monkeypatch):
     assert whole.data["time"][-1] == 3999
 
 
-PIECES = ["time", "Time (s)", "time_s", "cell1_v", "Voltage", "Current (mA)", "State", "1", "-2.5", "3,7", "3.7", "1e999", "0:01:02",
-          "1/2/2026", "nan", ",", ",", ";", "\t", " ", "\n", "\n", '"', "$1", "V", "\0", "é"]  # fmt: skip
+PIECES = [
+    "time",
+    "Time (s)",
+    "time_s",
+    "cell1_v",
+    "Voltage",
+    "Current (mA)",
+    "State",
+    "1",
+    "-2.5",
+    "3,7",
+    "3.7",
+    "1e999",
+    "0:01:02",
+    "1/2/2026",
+    "nan",
+    ",",
+    ",",
+    ";",
+    "\t",
+    " ",
+    "\n",
+    "\n",
+    '"',
+    "$1",
+    "V",
+    "\0",
+    "é",
+]
 
 
 @given(st.sampled_from([style for style in STYLES.values() if isinstance(style, str)]), st.data())

@@ -5,7 +5,6 @@ import random
 from xml.etree import ElementTree
 
 import pytest
-from support.traces import PARTS, random_steps
 from vcd.reader import TokenKind, tokenize
 
 from cellwarden.settings import Settings
@@ -13,8 +12,13 @@ from cellwarden_tools.answers.feed import Feed
 from cellwarden_tools.answers.replay import replay
 from cellwarden_tools.answers.select import VERDICTS, corner, select
 from cellwarden_tools.recordings.recording import Recording
+from support.traces import PARTS, random_steps
 
-RUNTIMES = ["cpython", pytest.param("micropython", marks=pytest.mark.micropython), pytest.param("rp2040", marks=pytest.mark.rp2040)]
+RUNTIMES = [
+    "cpython",
+    pytest.param("micropython", marks=pytest.mark.micropython),
+    pytest.param("rp2040", marks=pytest.mark.rp2040),
+]
 TESTER = "Time (s),Voltage (V),Current (A)\n100,3.3,0\n110,3.0,-4\n120,2.79,-4\n130,2.9,0\n140,2.95,1\n150,3.0,1\n"
 
 
@@ -40,7 +44,9 @@ def story(found):
 @pytest.mark.parametrize("on", RUNTIMES)
 def test_the_public_recording_cuts_do_at_2008_310_s(cli, reference, on):
     log = reference / "logs" / "arbin_lfp_fastcharge.csv"
-    first, cut = result(cli, "replay", log, "--part", "S-82A1AAC", "--shunt", "1mOhm", "--on", on, "--from", 2008.1, "--to", 2008.4)["timeline"]
+    first, cut = result(
+        cli, "replay", log, "--part", "S-82A1AAC", "--shunt", "1mOhm", "--on", on, "--from", 2008.1, "--to", 2008.4
+    )["timeline"]
     assert first == {"t": 2008.1, "status": [], "co": True, "do": True, "balance": []}
     assert (cut["status"], cut["do"]) == (["overdischarge"], False)
     assert cut["t"] == pytest.approx(2008.2777 + 0.032, abs=0.003 if on == "rp2040" else 1e-6)
@@ -55,7 +61,14 @@ def test_a_testers_file_is_timed_from_its_first_row(cli, file, on):
 def test_the_result_has_the_input_the_margins_and_the_cautions(cli, file):
     found = result(cli, "replay", file(TESTER), "--part", "S-82A1AAC")
     assert story(found) == [(0,), (20.032, "overdischarge"), (40,)]  # released at VDL, by the inferred charger
-    assert found["input"] == {"rows": 6, "duration": 50, "cell_min": 2.79, "cell_max": 3.3, "discharge_max": 4, "charge_max": 1}
+    assert found["input"] == {
+        "rows": 6,
+        "duration": 50,
+        "cell_min": 2.79,
+        "cell_max": 3.3,
+        "discharge_max": 4,
+        "charge_max": 1,
+    }
     assert [(m["item"], m["margin"], m["t"]) for m in found["margins"]] == [("vcu", 1.125, 0), ("vdl", -0.01, 20)]
     for caution in ("not judged: give --shunt", "too far to judge", "open loop"):
         assert any(caution in warning for warning in found["warnings"])
@@ -63,7 +76,11 @@ def test_the_result_has_the_input_the_margins_and_the_cautions(cli, file):
 
 def test_an_inferred_vm_holds_an_overcurrent_until_the_load_is_gone(cli, file):
     log = file("time_s,cell1_v,current_a\n0,3.7,0\n1,3.6,-10\n2,3.7,-1\n3,3.7,0\n4,3.7,0\n")
-    assert story(result(cli, "replay", log, "--part", "S-82A1AAC", "--shunt", "5mOhm")) == [(0,), (1.016, "discharge_overcurrent_1"), (3,)]
+    assert story(result(cli, "replay", log, "--part", "S-82A1AAC", "--shunt", "5mOhm")) == [
+        (0,),
+        (1.016, "discharge_overcurrent_1"),
+        (3,),
+    ]
 
 
 def test_one_cell_stands_for_all_and_the_temperature_is_judged(cli, file):
@@ -74,23 +91,40 @@ def test_one_cell_stands_for_all_and_the_temperature_is_judged(cli, file):
 
 
 def test_a_pin_trace_gives_vmp_and_ctl(cli, file):
-    log = file("time_s,cell1_v,cell2_v,vmp_v,ctl\n0,3.5,3.5,7,low\n1,3.5,3.5,6.4,low\n2,3.5,3.5,7,open\n3,3.5,3.5,7,open\n")
-    assert story(result(cli, "replay", log, "--part", "S-8253CAA")) == [(0,), (1.0045, "discharge_overcurrent_2"), (2, "charge_inhibit", "discharge_inhibit")]
+    log = file(
+        "time_s,cell1_v,cell2_v,vmp_v,ctl\n0,3.5,3.5,7,low\n1,3.5,3.5,6.4,low\n2,3.5,3.5,7,open\n3,3.5,3.5,7,open\n"
+    )
+    assert story(result(cli, "replay", log, "--part", "S-8253CAA")) == [
+        (0,),
+        (1.0045, "discharge_overcurrent_2"),
+        (2, "charge_inhibit", "discharge_inhibit"),
+    ]
 
 
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part[0])
 @pytest.mark.parametrize("with_vm", [True, False])
 def test_leaving_rows_out_changes_nothing(file, part, with_vm):
     settings = Settings(*part)
-    names = {f"cell{n + 1}": f"cell{n + 1}_v" for n in range(settings.cells)} | {"vini": "vini_v"} | ({"vm": "vm_v"} if with_vm else {})
-    row = dict.fromkeys(names, 3.5) | {"vini": 0, "vm": 0, "th_ratio": 0.5, "ctl": "low"} | {pin: int(settings.family.INPUTS.get(pin, 0)) for pin in ("ctlc", "ctld", "psi")}
+    names = (
+        {f"cell{n + 1}": f"cell{n + 1}_v" for n in range(settings.cells)}
+        | {"vini": "vini_v"}
+        | ({"vm": "vm_v"} if with_vm else {})
+    )
+    row = (
+        dict.fromkeys(names, 3.5)
+        | {"vini": 0, "vm": 0, "th_ratio": 0.5, "ctl": "low"}
+        | {pin: int(settings.family.INPUTS.get(pin, 0)) for pin in ("ctlc", "ctld", "psi")}
+    )
     names |= {name: name for name in ("th_ratio", "ctl", "ctlc", "ctld", "psi")}
     lines, time, wobble = ["time_s," + ",".join(names.values())], 0, random.Random(1)
     for wait, inputs in random_steps(settings, 5, 700):
         row |= {f"cell{n + 1}": inputs["cells"] for n in range(settings.cells) if "cells" in inputs} | inputs
         for _ in range(4):
             time += wait // 4
-            noisy = row | {"vini": row["vini"] + wobble.choice((0, 0, 1e-4)), "cell1": row["cell1"] + wobble.choice((0, -0.002))}
+            noisy = row | {
+                "vini": row["vini"] + wobble.choice((0, 0, 1e-4)),
+                "cell1": row["cell1"] + wobble.choice((0, -0.002)),
+            }
             lines.append(f"{time / 1e6}," + ",".join(str(noisy[name]) for name in names))
     with Recording(file("\n".join(lines))) as recording:
         feed = Feed(recording, settings, None)
@@ -102,8 +136,13 @@ def test_leaving_rows_out_changes_nothing(file, part, with_vm):
 def test_the_chart_and_the_waveforms_show_a_short_pulse_in_a_long_log(cli, file, tmp_path):
     log = file("time_s,cell1_v,vini_v\n0,3.7,0\n5000,3.7,0.3\n5000.001,3.7,0\n20000,3.7,0\n")
     for name in ("chart.svg", "chart.png"):
-        assert cli("replay", log, "--part", "S-82A1AAC", "--plot", tmp_path / name, "--vcd", tmp_path / "waves.vcd")[0] == 0
-    assert {"short_circuit", "VDL", "VSHORT", "DO", "Time (h)"} <= set(ElementTree.parse(tmp_path / "chart.svg").getroot().itertext())
+        assert (
+            cli("replay", log, "--part", "S-82A1AAC", "--plot", tmp_path / name, "--vcd", tmp_path / "waves.vcd")[0]
+            == 0
+        )
+    assert {"short_circuit", "VDL", "VSHORT", "DO", "Time (h)"} <= set(
+        ElementTree.parse(tmp_path / "chart.svg").getroot().itertext()
+    )
     from matplotlib.image import imread
 
     pixels = imread(tmp_path / "chart.png")
@@ -131,9 +170,15 @@ def test_select_ranks_names_the_limit_and_gives_the_shunts(cli, file):
     parts = result(cli, "select", log, "--shunt", "5mOhm")["parts"]
     by_name = {part["part"]: part for part in parts}
     assert len(parts) == 36 + 10 + 71
-    assert [by_name[name]["verdict"] for name in ("S-82A1AAC", "S-82A1AAG", "S-82A1AAW")] == ["passes", "marginal", "trips"]
+    assert [by_name[name]["verdict"] for name in ("S-82A1AAC", "S-82A1AAG", "S-82A1AAW")] == [
+        "passes",
+        "marginal",
+        "trips",
+    ]
     assert (by_name["S-82A1AAG"]["limit"], by_name["S-82A1AAW"]["limit"]) == ("vcu", "vdiov1")
-    assert (by_name["S-82A1AAC"]["shunt_max"], by_name["S-82A1AAC"]["shunt_trips"]) == pytest.approx((0.031 / 5, 0.037 / 5))
+    assert (by_name["S-82A1AAC"]["shunt_max"], by_name["S-82A1AAC"]["shunt_trips"]) == pytest.approx(
+        (0.031 / 5, 0.037 / 5)
+    )
     assert parts[0]["part"] == "S-82A1AAC"  # 2.8 to 4.425 V, and the lowest current limit of those
     passing = [len(part["lacks"]) for part in parts if part["verdict"] == "passes"]
     assert passing == sorted(passing) and "overdischarge" in by_name["S-8244AAA"]["lacks"]
@@ -152,6 +197,11 @@ def test_select_agrees_with_a_full_replay_of_every_corner(file, cells, seed):
     with Recording(file("\n".join(lines))) as recording:
         choices = select(recording, cells, None)
         for choice in choices:
-            timelines = [replay(Feed(recording, corner(choice.part, cells, tight).settings, None)).timeline for tight in (True, False)]
-            assert choice.verdict == VERDICTS[sum(any(not (e.co and e.do) for e in timeline) for timeline in timelines)], choice
+            timelines = [
+                replay(Feed(recording, corner(choice.part, cells, tight).settings, None)).timeline
+                for tight in (True, False)
+            ]
+            assert (
+                choice.verdict == VERDICTS[sum(any(not (e.co and e.do) for e in timeline) for timeline in timelines)]
+            ), choice
     assert len({choice.verdict for choice in choices}) == 3

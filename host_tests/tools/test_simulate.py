@@ -70,7 +70,10 @@ def test_charge_is_conserved():
     assert simulation.cells.charge == pytest.approx([0.5 - 1 / 6, 0.6 - 1 / 12, 0.7 - 1 / 18])
     simulation = finished("balance-290ma")[0]
     start = [curve.load("nmc").charge_at(volts) for volts in simulation.cells_start]
-    gained = [(now - then) * 2.9 * 3600 + bled for now, then, bled in zip(simulation.cells.charge, start, simulation.cells.bled, strict=True)]
+    gained = [
+        (now - then) * 2.9 * 3600 + bled
+        for now, then, bled in zip(simulation.cells.charge, start, simulation.cells.bled, strict=True)
+    ]
     assert gained == pytest.approx([-simulation.delivered] * 3)
 
 
@@ -79,7 +82,9 @@ def test_a_cell_sags_by_its_resistance_and_then_its_relaxation():
     simulation.set(load="2A")
     assert simulation.protector.inputs["cell1"] == pytest.approx(3.4)
     simulation.advance(10)
-    assert simulation.protector.inputs == pytest.approx({"cell1": 3.4 - 0.2 * 0.63212, "vini": 0.01, "vm": 0.05}, abs=1e-4)
+    assert simulation.protector.inputs == pytest.approx(
+        {"cell1": 3.4 - 0.2 * 0.63212, "vini": 0.01, "vm": 0.05}, abs=1e-4
+    )
 
 
 def test_a_charger_goes_from_constant_current_to_constant_voltage():
@@ -122,12 +127,29 @@ def test_a_short_scenario_gives_the_same_states_on_the_emulated_rp2040(name):
 def test_a_failed_expectation_sets_the_exit_status(cli, tmp_path):
     (tmp_path / "curve.json").write_text(json.dumps({"points": LINEAR}))
     (tmp_path / "mine.toml").write_text(
-        'part = "S-82A1AAC"\n[pack]\ncurve = "curve.json"\n[[step]]\nat = 0\nload = "10A"\n[[step]]\nat = 1\nexpect = { do = true }\n'
+        'part = "S-82A1AAC"\n[pack]\ncurve = "curve.json"\n'
+        '[[step]]\nat = 0\nload = "10A"\n[[step]]\nat = 1\nexpect = { do = true }\n'
     )
     status, out, _ = cli("simulate", tmp_path / "mine.toml", "--json")
     found = json.loads(out)
-    assert (status, found["cells_start"], found["failures"]) == (1, [3.5], ["step 2, at 1 s: expected do True, found False"])
-    assert cli("simulate", tmp_path / "mine.toml", "--set", "vdiov1=0.1", "--plot", tmp_path / "a.svg", "--vcd", tmp_path / "a.vcd")[0] == 0
+    assert (status, found["cells_start"], found["failures"]) == (
+        1,
+        [3.5],
+        ["step 2, at 1 s: expected do True, found False"],
+    )
+    assert (
+        cli(
+            "simulate",
+            tmp_path / "mine.toml",
+            "--set",
+            "vdiov1=0.1",
+            "--plot",
+            tmp_path / "a.svg",
+            "--vcd",
+            tmp_path / "a.vcd",
+        )[0]
+        == 0
+    )
 
 
 @pytest.mark.parametrize(
@@ -161,7 +183,9 @@ def test_the_shipped_curves_are_what_the_fit_gives(reference, name, log):
     shipped = json.loads((curve.FOLDER / f"{name}.json").read_text("utf-8"))
     with Recording(reference / "logs" / log) as recording:
         fitted = fit(recording, shipped["fitted_until_s"])
-    assert [volts for _, volts in fitted.pop("points")] == pytest.approx([volts for _, volts in shipped["points"]], abs=2e-4)
+    assert [volts for _, volts in fitted.pop("points")] == pytest.approx(
+        [volts for _, volts in shipped["points"]], abs=2e-4
+    )
     assert fitted == pytest.approx({key: shipped[key] for key in fitted}, abs=2e-4)
 
 
@@ -178,7 +202,9 @@ def test_the_fit_finds_a_known_cell(tmp_path):
     assert dict(found["points"])[0.5] == pytest.approx(3.5, abs=0.005) and found["rms_unseen_v"] < 0.005
 
 
-@pytest.mark.parametrize("inputs", [{"cell2": 3}, {"cell1": "3A"}, {"cell1": 42}, {"current": 1}, {"temp_c": 25}, {"cells": [3, 3]}])
+@pytest.mark.parametrize(
+    "inputs", [{"cell2": 3}, {"cell1": "3A"}, {"cell1": 42}, {"current": 1}, {"temp_c": 25}, {"cells": [3, 3]}]
+)
 def test_the_api_refuses_a_bad_input_by_name_and_changes_nothing(protector, inputs):
     p = protector("S-82A1AAB")
     with pytest.raises(ValueError, match=next(iter(inputs))):

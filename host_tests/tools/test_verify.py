@@ -10,7 +10,6 @@ from cellwarden_tools.tolerances import limits
 from cellwarden_tools.verification.report import verify
 
 
-
 def results(cli, *arguments):
     status, out, err = cli("verify", *arguments, "--json")
     found = json.loads(out)["results"]

@@ -29,6 +29,10 @@ def load(name: str) -> Board:
     try:
         description = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
         check(description)
+    except UnicodeError:
+        raise UserError(f"{path} is not UTF-8 text: save it as that") from None
+    except json.JSONDecodeError as error:
+        raise UserError(f"{path} is not valid JSON: {error}") from None
     except (OSError, ValueError, RecursionError) as error:
         raise UserError(f"{path}: {error}") from None
     return Board(description)

@@ -55,9 +55,7 @@ class Protector:
             raise ValueError("shunt: it must be above 0")
         self.timeline = Timeline()
         self.cell_names = [f"cell{cell + 1}" for cell in range(settings.cells)]
-        self._inputs = {"vini": 0, "vm": 0} | {
-            name: round(v * 1e6) for name, v in settings.family.INPUTS.items()
-        }
+        self._inputs = {"vini": 0, "vm": 0} | {name: round(v * 1e6) for name, v in settings.family.INPUTS.items()}
         self._inputs |= dict.fromkeys(self.cell_names, round(resting_cell(settings) * 1e6))
         self._direction: int | None = terminal.REST  # None while VM is given
         first, direction = _applied or self._read(initial or {})
@@ -223,9 +221,7 @@ class Protector:
             each = list(value) if isinstance(value, list | tuple) else [value] * len(self.cell_names)
             if len(each) != len(self.cell_names):
                 raise ValueError(f"give one voltage or {len(self.cell_names)}")
-            return {
-                cell: _volts(volts, CELL_LIMIT) for cell, volts in zip(self.cell_names, each, strict=True)
-            }
+            return {cell: _volts(volts, CELL_LIMIT) for cell, volts in zip(self.cell_names, each, strict=True)}
         if name in self.cell_names:
             return {name: _volts(value, CELL_LIMIT)}
         if name in ("vm", "vmp") and value is None:

@@ -14,13 +14,9 @@ class Limits(NamedTuple):
 
 # Plus or minus, in volts or as a ratio.
 _LEVELS = {
-    "S-82A1A": dict(
-        vcu=0.02, vcl=0.05, vdl=0.05, vdu=0.1, vdiov1=0.003, vdiov2=0.005, vshort=0.02, vciov=0.003
-    ),
+    "S-82A1A": dict(vcu=0.02, vcl=0.05, vdl=0.05, vdu=0.1, vdiov1=0.003, vdiov2=0.005, vshort=0.02, vciov=0.003),
     "S-8253C/D": dict(vcu=0.025, vcl=0.05, vdl=0.08, vdu=0.1, vdiov1=0.025, vdiov2=0.1, vshort=0.3),
-    "S-8245B/D": dict(
-        vcu=0.02, vcl=0.05, vdl=0.08, vdu=0.1, vdiov1=0.01, vdiov2=0.015, vshort=0.05, vciov=0.01
-    ),
+    "S-8245B/D": dict(vcu=0.02, vcl=0.05, vdl=0.08, vdu=0.1, vdiov1=0.01, vdiov2=0.015, vshort=0.05, vciov=0.01),
     "S-8244": dict(vcu=0.025),
     "S-8209A": dict(vcu=0.025, vcl=0.05, vbu=0.025, vbl=0.05, vdl=0.05, vdu=0.1),
 }
@@ -61,9 +57,7 @@ def limits(settings: Settings) -> dict[str, Limits]:
     """The limits of every level and delay that the part has."""
     family, s = settings.family.NAME, settings.values
     # The S-8209A's current monitor has no datasheet here, so it borrows the S-82A1A's accuracy.
-    spreads = (
-        _LEVELS["S-82A1A"] | _LEVELS[family] | dict.fromkeys(("rthch", "rthcl", "rthdh", "rthdl"), 0.005)
-    )
+    spreads = _LEVELS["S-82A1A"] | _LEVELS[family] | dict.fromkeys(("rthch", "rthcl", "rthdh", "rthdl"), 0.005)
     if family == "S-8244":
         spreads["vcl"] = min(_S8244_HYSTERESIS, key=lambda row: abs(row[0] - (s["vcu"] - s["vcl"])))[1]
     found = {}

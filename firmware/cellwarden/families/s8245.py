@@ -80,9 +80,7 @@ def declare(r: Rules, s: "Values") -> None:
         asleep = r.active("overdischarge") & (r.pack <= 1.0) & (vm > 0.7)
         r.latch("power_down", asleep, release=vm <= 0.7, outputs=CO_OFF | PSO)
     release = ~r.active("power_down") & ((r.all_cells >= s["vdu"]) | (charger & (r.all_cells >= s["vdl"])))
-    r.latch(
-        "overdischarge", r.any_cell < s["vdl"], s["tdl"], release, outputs=DO_OFF | PULL_VDD, at_start=True
-    )
+    r.latch("overdischarge", r.any_cell < s["vdl"], s["tdl"], release, outputs=DO_OFF | PULL_VDD, at_start=True)
     # A charger above VDD also ends power-down, so 0 V charging never has to overrule it.
     common.zero_volt(r, s, V0INH, V0CHA, LOWEST_VDD)
 

@@ -30,9 +30,7 @@ class Port:
         self._timer = Timer(0)
         self._rtc = RTC()
         self._worst = 0
-        self._gates = [
-            Pin(board.outputs[name], Pin.OUT, value=board.idle_level(name)) for name in ("co", "do")
-        ]
+        self._gates = [Pin(board.outputs[name], Pin.OUT, value=board.idle_level(name)) for name in ("co", "do")]
         causes = {machine.PWRON_RESET: "power-on", machine.SOFT_RESET: "a soft reset"}
         causes[machine.WDT_RESET] = "a watchdog reset"
         self.reset_cause = causes.get(machine.reset_cause(), "a reset")
@@ -91,16 +89,10 @@ class Port:
             return ""
         if not latch:
             return "the short-circuit time is not guaranteed: this board has no comparator latch"
-        if (
-            abs(latch["level_v"] - values["vshort"]) > 0.02
-            or abs(latch["delay_s"] / values["tshort"] - 1) > 0.2
-        ):
-            return (
-                "the short-circuit time is not guaranteed for this part: the latch is built for %g V and %g us"
-                % (
-                    latch["level_v"],
-                    latch["delay_s"] * 1e6,
-                )
+        if abs(latch["level_v"] - values["vshort"]) > 0.02 or abs(latch["delay_s"] / values["tshort"] - 1) > 0.2:
+            return "the short-circuit time is not guaranteed for this part: the latch is built for %g V and %g us" % (
+                latch["level_v"],
+                latch["delay_s"] * 1e6,
             )
         return ""
 
@@ -158,9 +150,7 @@ class Port:
     def _keep(self) -> None:
         """Note the trips in RTC memory, which outlives a soft or watchdog reset."""
         t, memory = self._table, self._memory
-        state = (
-            t[engine.STATE] & 0xFFFF | (t[engine.HOLD] > engine.ZERO) << 16 | (t[engine.OUTPUTS] & 0xFF) << 17
-        )
+        state = t[engine.STATE] & 0xFFFF | (t[engine.HOLD] > engine.ZERO) << 16 | (t[engine.OUTPUTS] & 0xFF) << 17
         overcharged, overdischarged = t[engine.CELL_LATCHES], t[engine.CELL_LATCHES + 1]
         if state != memory[0] or overcharged != memory[1] or overdischarged != memory[2] or not memory[3]:
             memory[0] = state

@@ -1,11 +1,11 @@
 """The rules that all five families share."""
 
 import pytest
-from support import MONITOR, after, delay, gates, pinned
 
 from cellwarden import engine
 from cellwarden.logic import Logic
 from cellwarden.settings import Settings
+from support import MONITOR, after, delay, gates, pinned
 
 WITH_CURRENT = [("S-82A1AAB", {}), ("S-8245BAB", {}), ("S-8209AAA", MONITOR)]
 
@@ -102,7 +102,9 @@ def test_a_cell_inside_a_hysteresis_band_starts_as_normal(volts):
     assert after(pinned("S-82A1AAB", initial={"cell1": volts, "vm": 0.1}), 5) == []
 
 
-@pytest.mark.parametrize(("part", "volts", "bit"), [("S-82A1AAB", 4.3, 1), ("S-82A1AAB", 2.6, 2), ("S-8209AAA", 2.6, 2)])
+@pytest.mark.parametrize(
+    ("part", "volts", "bit"), [("S-82A1AAB", 4.3, 1), ("S-82A1AAB", 2.6, 2), ("S-8209AAA", 2.6, 2)]
+)
 def test_a_trip_from_before_a_reset_is_active_again(part, volts, bit):
     logic = Logic(Settings(part, 1))
     engine.restore(logic.table, bit | engine.POWER_SAVE, 0, 0)  # neither family has power save

@@ -1,6 +1,7 @@
 """The S-8209A. S-8209AAA: 4.1/4.0 V, balancing at 4.05/4.0 V, 2.5/2.7 V, with discharge balancing."""
 
 import pytest
+
 from support import MONITOR, after, delay, gates, pinned
 
 
@@ -78,7 +79,12 @@ def test_a_high_control_input_acts_after_tdet_and_drains_no_cell(pin, expected):
 
 def test_discharge_balancing_bleeds_each_cell_to_vdl_and_again_if_it_rebounds_to_vdu():
     p = chain()
-    for inputs, bypassed in [({"cell1": 2.5}, [2, 3]), ({"cell2": 2.5}, [3]), ({"cell2": 2.69}, [3]), ({"cell2": 2.7}, [2, 3])]:
+    for inputs, bypassed in [
+        ({"cell1": 2.5}, [2, 3]),
+        ({"cell2": 2.5}, [3]),
+        ({"cell2": 2.69}, [3]),
+        ({"cell2": 2.7}, [2, 3]),
+    ]:
         assert (after(p, 1, vm=8, **inputs), p.balance) == (["overdischarge"], bypassed)
 
 

@@ -1,6 +1,7 @@
 """The S-8244. S-8244AAA: 4.45 V, with 0.38 V of hysteresis."""
 
 import pytest
+
 from support import after, delay, gates, pinned
 
 

@@ -1,9 +1,9 @@
 """The S-8245B/D. S-8245BAB: 4.25/4.15 V, 2.5/3.0 V, 100/200/500/-100 mV."""
 
 import pytest
-from support import after, delay, gates, pinned
 
 from cellwarden.families.s8245 import cells_selected
+from support import after, delay, gates, pinned
 
 
 def part(**initial):
@@ -151,7 +151,10 @@ def test_the_thermistor_is_sampled_only_every_512_ms():
     assert len(p.timeline) == 1
 
 
-@pytest.mark.parametrize(("pin", "status", "expected"), [("ctlc", "charge_inhibit", (False, True)), ("ctld", "discharge_inhibit", (True, False))])
+@pytest.mark.parametrize(
+    ("pin", "status", "expected"),
+    [("ctlc", "charge_inhibit", (False, True)), ("ctld", "discharge_inhibit", (True, False))],
+)
 def test_a_control_pin_acts_and_releases_after_500_us(pin, status, expected):
     p = part()
     assert delay(p, **{pin: 0}) == 0.0005
@@ -182,3 +185,9 @@ def test_the_sel_pins_choose_the_cell_count_and_both_high_is_refused():
     assert [cells_selected(0, 0), cells_selected(0, 1), cells_selected(1, 0)] == [5, 4, 3]
     with pytest.raises(ValueError, match="SEL1 and SEL2"):
         cells_selected(1, 1)
+
+
+def test_power_down_is_entered_only_above_700_mv():
+    p = pinned("S-8245BAB", 3, initial={"cells": 0.5, "vm": 0.7})
+    assert "power_down" not in p.status
+    assert "power_down" in after(p, vm=0.701)

@@ -1,6 +1,7 @@
 """The S-8253C/D. S-8253DAA: 4.35/4.05 V, 2.4/2.7 V, 0.3 V. VM is the drop across the FETs."""
 
 import pytest
+
 from support import after, delay, gates, pinned
 
 
@@ -119,3 +120,15 @@ def test_test_mode_times_and_releases_overcurrent_from_viov2():
     assert delay(p, vm=0.501) == 0.0045
     assert after(p, 1) == ["discharge_overcurrent_2"]
     assert after(p, vm=0.5) == []
+
+
+def test_power_down_turns_co_off_once_the_charger_is_no_longer_above_vdd():
+    p = part(cells=0.2, vmp=0.8)
+    after(p, cells=0.3, vmp=0.85)
+    assert (after(p, cells=0.25, vmp=0.76), p.co) == (["overdischarge", "power_down"], True)
+    p.set(vmp=0.75)
+    assert not p.co
+
+
+def test_a_charger_above_vdd_alone_does_not_overrule_power_down():
+    assert not part(cells=0.1, vmp=0.5).co

@@ -1,6 +1,7 @@
 """The S-82A1A. S-82A1AAB: 4.47/4.27 V, 2.5/2.8 V, 48/140/-31 mV. S-82A1AAI and AAS: 30/45/150 mV."""
 
 import pytest
+
 from support import after, delay, gates, pinned
 
 
@@ -164,3 +165,9 @@ def test_charge_overcurrent_is_masked_below_vdl_only_on_a_permit_part(permit, st
 
 def test_charge_overcurrent_is_watched_at_vdl_on_a_permit_part():
     assert delay(pinned("S-82A1AAB"), cell1=2.5, vini=-0.1) == 0.008
+
+
+def test_overcurrent_is_held_by_a_current_exactly_at_vdiov1():
+    p = overloaded()
+    assert after(p, 1, vini=0.048, vm=0) == ["discharge_overcurrent_1"]
+    assert len(p.timeline) == 2

@@ -10,7 +10,9 @@ esp32_stand_in.install()
 folder = sys.argv[1]
 with open(folder + "/board.json") as file:
     board = json.load(file)
-volts = {name: channel.get("volts", 3.5 * name.startswith("cell")) for name, channel in board.get("channels", {}).items()}
+volts = {
+    name: channel.get("volts", 3.5 * name.startswith("cell")) for name, channel in board.get("channels", {}).items()
+}
 volts["th"] = 0.5
 
 
@@ -38,7 +40,9 @@ def boot():
 
 
 def edges(output, since=0):
-    return [[time - since, level] for time, gpio, level in World.edges if gpio == board["outputs"][output] and time >= since]
+    return [
+        [time - since, level] for time, gpio, level in World.edges if gpio == board["outputs"][output] and time >= since
+    ]
 
 
 World.microvolts = microvolts

@@ -26,9 +26,7 @@ class Feed:
     def __init__(self, recording: Recording, settings: Settings, shunt: float | None) -> None:
         self.recording, self.settings, self.shunt = recording, settings, shunt
         if len(recording.cells) not in (1, settings.cells):
-            raise UserError(
-                f"--cells is {settings.cells}, but the file has {len(recording.cells)}: leave it out"
-            )
+            raise UserError(f"--cells is {settings.cells}, but the file has {len(recording.cells)}: leave it out")
         roles = recording.roles
         self.gives_vm = "vm" in roles or "vmp" in roles
         summary = recording.summary()

@@ -46,9 +46,7 @@ def charging(feed: Feed, rows: Rows) -> np.ndarray:
 
 
 def cell_extremes(feed: Feed, rows: Rows) -> dict[str, Integers]:
-    cells = np.array(
-        [rows[f"cell{cell + 1}"] for cell in range(min(feed.settings.cells, len(feed.recording.cells)))]
-    )
+    cells = np.array([rows[f"cell{cell + 1}"] for cell in range(min(feed.settings.cells, len(feed.recording.cells)))])
     return {"cell_max": cells.max(axis=0), "cell_min": cells.min(axis=0)}
 
 
@@ -88,32 +86,22 @@ def cautions(feed: Feed, timeline: Timeline) -> list[str]:
         found.append(f"the file's one cell stands for each of the part's {settings.cells}")
     has_current_limit = any(key in s for key, (signal, _) in LIMITS.items() if signal == "sense")
     if has_current_limit and not feed.judges_current:
-        reason = (
-            "give --shunt"
-            if "current" in recording.roles
-            else "the file has no current, and --shunt needs one"
-        )
+        reason = "give --shunt" if "current" in recording.roles else "the file has no current, and --shunt needs one"
         found.append(f"current protection is not judged: {reason}")
     if feed.shunt and "vini" in recording.roles:
         found.append("--shunt is not used, since the file gives VINI itself")
     if "rthch" in s and not {"temp", "th_ratio"} & set(recording.roles):
         found.append("the file has no temperature, so 25 °C is assumed")
     if unused := [
-        pin
-        for pin in ("ctl", "ctlc", "ctld", "psi")
-        if pin in recording.roles and pin not in settings.family.INPUTS
+        pin for pin in ("ctl", "ctlc", "ctld", "psi") if pin in recording.roles and pin not in settings.family.INPUTS
     ]:
         found.append(f"the {settings.part} has no {', '.join(unused)} pin, so that column is ignored")
     delays = ["tcu", "tdl", "tdet"] + ["tdiov1", "tdiov2", "tshort", "tciov"] * feed.judges_current
-    if not recording.pin_trace and (
-        short := [key for key in delays if s.get(key, 1e9) < 2 * recording.interval]
-    ):
+    if not recording.pin_trace and (short := [key for key in delays if s.get(key, 1e9) < 2 * recording.interval]):
         found.append(
             f"samples are {units.show(recording.interval, 's')} apart, too far to judge {', '.join(short)}: "
             "each is taken to hold until the next, and anything between them is unseen"
         )
     if any(not (entry.co and entry.do) for entry in timeline):
-        found.append(
-            "a replay is open loop: the recorded current goes on after a trip; `simulate` closes the loop"
-        )
+        found.append("a replay is open loop: the recorded current goes on after a trip; `simulate` closes the loop")
     return found

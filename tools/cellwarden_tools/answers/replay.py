@@ -24,9 +24,7 @@ class Regions:
         self._feed = feed
         words = Logic(feed.settings).table
         self._share = words[engine.RATIO] / 32768
-        self._levels = {
-            source: np.array(table.levels(words, source)) for source in range(engine.VINI, engine.CELL + 1)
-        }
+        self._levels = {source: np.array(table.levels(words, source)) for source in range(engine.VINI, engine.CELL + 1)}
 
     def of(self, name: str, values: Integers) -> Integers:
         return np.searchsorted(self._levels[min(INPUTS[name], engine.CELL)], values, "right")
@@ -46,9 +44,7 @@ class Regions:
         for source, values in signals:
             levels = self._levels[min(source, engine.CELL)]
             low, high = np.searchsorted(levels, [values.min(), values.max()], "right")
-            region = (
-                np.searchsorted(levels, values, "right").astype(np.uint64) if low != high else np.uint64(low)
-            )
+            region = np.searchsorted(levels, values, "right").astype(np.uint64) if low != high else np.uint64(low)
             number = number * np.uint64(0x9E3779B97F4A7C15) + region
         return number
 
@@ -75,9 +71,7 @@ def replay(
                     _advance(protector, time - start, end - start, progress)
                     protector.apply(*_row(rows, at))
         else:
-            _run_skipping(
-                protector, feed, chain([first], chunks), start, lambda time: progress(time / (end or 1))
-            )
+            _run_skipping(protector, feed, chain([first], chunks), start, lambda time: progress(time / (end or 1)))
         _advance(protector, end - start, end - start, progress if on == "rp2040" else None)
     return protector
 

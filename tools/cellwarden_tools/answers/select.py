@@ -100,17 +100,14 @@ def select(
     first: dict[str, int] = {}
     for rows, chunk in ((feed.convert(chunk), chunk) for chunk in recording.chunks()):
         signals = cell_extremes(feed, rows) | {"sense": rows["vini"]}
-        ratio = chunk.get(
-            "th_ratio", ratios(chunk["temp"], {}) if "temp" in chunk and cells in (3, 4, 5) else 0.5
-        )
+        ratio = chunk.get("th_ratio", ratios(chunk["temp"], {}) if "temp" in chunk and cells in (3, 4, 5) else 0.5)
         ratio, charger = np.rint(ratio * 1e6).astype(np.int64), charging(feed, rows)
         signals |= {
             "th_charging": np.where(charger, ratio, MILD),
             "th_otherwise": np.where(charger, MILD, ratio),
         }
         first = first or {
-            name: int(values[np.searchsorted(rows["time"], 0, "right") - 1])
-            for name, values in signals.items()
+            name: int(values[np.searchsorted(rows["time"], 0, "right") - 1]) for name, values in signals.items()
         }
         for (signal, upper), sustained in found.items():
             sustained.add(rows["time"], signals[signal] if upper else -signals[signal])
@@ -121,14 +118,10 @@ def select(
         trips = [_first_trip(each, found, first, judged) for each in pair]
         s = Settings(name, cells).values
         limit, time = trips[1] or trips[0] or _least_room(pair[0], found, judged)
-        largest = [
-            _largest_shunt(each, found, feed) if "current" in recording.roles else None for each in pair
-        ]
+        largest = [_largest_shunt(each, found, feed) if "current" in recording.roles else None for each in pair]
         lacks = [protection for key, protection in _PROTECTIONS.items() if key not in s]
         window = round(s["vcu"] - s.get("vdl", 0), 3)
-        choices.append(
-            Choice(name, VERDICTS[sum(map(bool, trips))], limit, time / 1e6, window, lacks, *largest)
-        )
+        choices.append(Choice(name, VERDICTS[sum(map(bool, trips))], limit, time / 1e6, window, lacks, *largest))
     return sorted(
         choices, key=lambda c: (VERDICTS.index(c.verdict), len(c.lacks), c.window, c.shunt_max or inf, c.part)
     )
@@ -157,9 +150,7 @@ def _first_trip(each: _Corner, found: _Found, first: dict[str, int], judged: boo
         name = {"cell": "cell1", "sens": "vini", "th_c": "th", "th_o": "th"}[signal[:4]]
         direction = terminal.CHARGE if signal == "th_charging" or key == "vciov" else terminal.DISCHARGE
         delay, ratio = each.questions[key]
-        protector = Protector.from_inputs(
-            each.settings, "cpython", {name: int(held)} if at_start else {}, direction
-        )
+        protector = Protector.from_inputs(each.settings, "cpython", {name: int(held)} if at_start else {}, direction)
         if not at_start:
             protector.apply({name: round(held)}, direction)
             protector.advance_to(delay)
@@ -195,9 +186,7 @@ def cautions(recording: Recording, choices: list[Choice], shunt: float | None) -
     if "vini" not in recording.roles and not (shunt and "current" in recording.roles):
         found.append("current protection is not judged: it needs a current in the file, and --shunt")
     if not recording.pin_trace and recording.interval > 0.001:
-        found.append(
-            f"samples are {units.show(recording.interval, 's')} apart: shorter peaks are unseen, and each sample is taken to hold"
-        )
+        found.append(f"samples are {units.show(recording.interval, 's')} apart: peaks between them are unseen")
     if {"ctl", "ctlc", "ctld", "psi"} & set(recording.roles):
         found.append("control pins play no part in the choice")
     passing = [choice for choice in choices if choice.verdict == "passes"]

@@ -35,9 +35,7 @@ class Sustained:
                 held = fresh[rows] / ratio
                 if delay > shortest:
                     firsts = np.searchsorted(times, ends[rows] - delay, "right") - 1
-                    held = np.where(
-                        firsts < 0, -np.inf, np.minimum(held, _lowest(minima, firsts.clip(0), rows + old))
-                    )
+                    held = np.where(firsts < 0, -np.inf, np.minimum(held, _lowest(minima, firsts.clip(0), rows + old)))
                 if len(held) and held.max() > best:
                     self.answers[delay, ratio] = (float(held.max()), int(times[old + rows[held.argmax()]]))
         keep = max(int(np.searchsorted(times, times[-1] - self._longest, "right")) - 1, 0)
@@ -54,7 +52,5 @@ def _lowest(minima: list[Integers], firsts: Integers, lasts: Integers) -> Intege
             minima.append(np.minimum(minima[-1][:-half], minima[-1][half:]))
         chosen = powers == power
         if chosen.any():
-            lowest[chosen] = np.minimum(
-                minima[power][firsts[chosen]], minima[power][lasts[chosen] + 1 - (1 << power)]
-            )
+            lowest[chosen] = np.minimum(minima[power][firsts[chosen]], minima[power][lasts[chosen] + 1 - (1 << power)])
     return lowest

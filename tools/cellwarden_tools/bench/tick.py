@@ -22,8 +22,7 @@ HEAVIEST: dict[str, tuple[tuple[str, int, dict[str, Any]], dict[str, float]]] = 
     "pico_5s": (("S-8245BAA", 5, {}), {"cell1": 4.2, "cell3": 2.4, "vini": 0.05, "vm": 0.1, "th": 0.85}),
     "pico_10s": (
         ("S-8209AAA", 10, _MONITOR),
-        {f"cell{n}": 4.2 if n % 2 else 2.4 for n in range(1, 11)}
-        | {"vini": 0.12, "vm": 0.2, "ctlc": 1, "ctld": 1},
+        {f"cell{n}": 4.2 if n % 2 else 2.4 for n in range(1, 11)} | {"vini": 0.12, "vm": 0.2, "ctlc": 1, "ctld": 1},
     ),
 }
 _CHURN = """
@@ -131,9 +130,7 @@ def logic_times(settings: Settings) -> dict[str, float]:
 
     source = (build.PACKAGE / "engine.py").read_text(encoding="utf-8")
     plain = (
-        source.replace("@micropython.viper", "")
-        .replace("ptr32(table)", "table")
-        .replace("uint(t)", "memoryview(t)")
+        source.replace("@micropython.viper", "").replace("ptr32(table)", "table").replace("uint(t)", "memoryview(t)")
     )
     plain = re.sub(r"ptr32\(\s*base\s*\+\s*\((.*?)<<\s*2\s*\)\s*\)", r"base[\1:]", plain, flags=re.DOTALL)
     logic = Logic(settings)

@@ -32,9 +32,7 @@ def _envelopes(run: Run, start: float) -> dict[str, tuple[Floats, Floats]]:
                 values[lasts],
             ]
             times = [time[firsts], time[lasts], time[lasts], time[lasts]]
-            pieces.setdefault(name, []).append(
-                (np.column_stack(times).ravel(), np.column_stack(levels).ravel())
-            )
+            pieces.setdefault(name, []).append((np.column_stack(times).ravel(), np.column_stack(levels).ravel()))
     return {
         name: (
             np.concatenate([t for t, _ in parts] + [[run.end]]),
@@ -69,16 +67,12 @@ def _levels(axes: Axes, levels: dict[str, float]) -> None:
 
 def _bands(axes: Axes, run: Run, size: float) -> None:
     rows = [(name, _RED, [name in entry.status for entry in run.entries]) for name in STATUSES]
-    rows += [
-        (f"bypass {cell}", _GREEN, [cell in entry.balance for entry in run.entries]) for cell in range(1, 17)
-    ]
+    rows += [(f"bypass {cell}", _GREEN, [cell in entry.balance for entry in run.entries]) for cell in range(1, 17)]
     rows = [row for row in rows if any(row[2])]
     edges = [entry.t / size for entry in run.entries] + [run.end / size]
     for place, (_, colour, active) in enumerate(rows):
         spans = [(edges[at], edges[at + 1] - edges[at]) for at, on in enumerate(active) if on]
-        axes.broken_barh(
-            spans, (place - 0.35, 0.7), color=colour, linewidth=0.8
-        )  # the edge keeps a pulse visible
+        axes.broken_barh(spans, (place - 0.35, 0.7), color=colour, linewidth=0.8)  # the edge keeps a pulse visible
     axes.set_yticks(range(len(rows) or 1), [name for name, _, _ in rows] or ["normal"], fontsize=8)
     axes.set_ylim((len(rows) or 1) - 0.4, -0.6)
 
@@ -95,9 +89,7 @@ def draw(run: Run, path: Path) -> None:
     cells, (vm, co, do, status) = panels[0], panels[-4:]
 
     def trace(axes: Axes, name: str, label: str, colour: str | None = _BLUE) -> None:
-        axes.step(
-            signals[name][0] / size, signals[name][1], where="post", linewidth=1, color=colour, label=name
-        )
+        axes.step(signals[name][0] / size, signals[name][1], where="post", linewidth=1, color=colour, label=name)
         axes.set_ylabel(label)
 
     names = [name for name in signals if name.startswith("cell")]

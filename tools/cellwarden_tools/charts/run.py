@@ -30,9 +30,7 @@ class Run:
 def of_simulation(title: str, simulation: "Simulation") -> Run:
     chunk = {name: np.array(values) for name, values in simulation.samples.items() if name != "vini"}
     protector = simulation.protector
-    return Run(
-        title, protector.settings, protector.timeline, protector.time, simulation.shunt, lambda: iter([chunk])
-    )
+    return Run(title, protector.settings, protector.timeline, protector.time, simulation.shunt, lambda: iter([chunk]))
 
 
 def of_replay(feed: Feed, timeline: Timeline, entries: list[Entry], start: int, end: int) -> Run:
@@ -47,18 +45,14 @@ def of_replay(feed: Feed, timeline: Timeline, entries: list[Entry], start: int, 
             following = next(chunks, None)
             limit = following["time"][0] if following else end + 1
             # An inferred VM also moves between rows, when a gate does.
-            times = np.union1d(
-                rows["time"], change_times[(change_times > rows["time"][0]) & (change_times < limit)]
-            )
+            times = np.union1d(rows["time"], change_times[(change_times > rows["time"][0]) & (change_times < limit)])
             places = np.searchsorted(rows["time"], times, "right") - 1
             held = {name: values[places] for name, values in rows.items()}
             states = outputs[np.searchsorted(change_times, times, "right") - 1]
             vm = np.zeros(len(times))
             for state in np.unique(states):
                 vm = np.where(states == state, feed.vm(held, int(state)), vm)
-            names = [f"cell{cell + 1}" for cell in range(len(feed.recording.cells))] + ["vini"] * (
-                "vini" in roles
-            )
+            names = [f"cell{cell + 1}" for cell in range(len(feed.recording.cells))] + ["vini"] * ("vini" in roles)
             chunk = {"time": times / 1e6} | {name: held[name] / 1e6 for name in names} | {"vm": vm / 1e6}
             yield chunk | ({"current": held["current"] / 1e6} if "current" in roles else {})
             rows = following

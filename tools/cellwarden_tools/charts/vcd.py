@@ -27,9 +27,7 @@ def write(run: Run, path: Path) -> None:
         for chunk in run.samples():
             names = list(chunk)[1:]
             for time, *values in np.column_stack(list(chunk.values())).tolist():
-                yield from (
-                    (round(time * 1e6), name, value) for name, value in zip(names, values, strict=True)
-                )
+                yield from ((round(time * 1e6), name, value) for name, value in zip(names, values, strict=True))
 
     start = round(run.entries[0].t * 1e6)
     with (
@@ -38,9 +36,7 @@ def write(run: Run, path: Path) -> None:
     ):
         wires = ["co", "do", *statuses, *(f"bypass{cell}" for cell in bypasses)]
         variables = {name: writer.register_var("protector", name, "wire", 1) for name in wires}
-        variables |= {
-            name: writer.register_var("protector", name, "real") for name in list(next(run.samples()))[1:]
-        }
+        variables |= {name: writer.register_var("protector", name, "real") for name in list(next(run.samples()))[1:]}
         for time, name, value in merge(logic(), analog(), key=lambda change: change[0]):
             writer.change(variables[name], time, value)
         writer.flush(round(run.end * 1e6))

@@ -53,11 +53,7 @@ def parts(name: Name = None, overrides: options.Overrides = None, json: options.
         ["setting", "typical", "min", "max"],
         (
             [key, keys.show(key, settings.values[key])]
-            + (
-                [keys.show(key, spread[key].min), keys.show(key, spread[key].max)]
-                if key in spread
-                else ["", ""]
-            )
+            + ([keys.show(key, spread[key].min), keys.show(key, spread[key].max)] if key in spread else ["", ""])
             for key in settings.family.KEYS.split()
             if key in settings.values
         ),
@@ -82,9 +78,7 @@ def boards(
         every = [known.load(name) for name in known.names()]
         if json:
             return output.print_json([board.description for board in every])
-        return output.table(
-            ["board", "what it is"], ([board.name, board.description["summary"]] for board in every)
-        )
+        return output.table(["board", "what it is"], ([board.name, board.description["summary"]] for board in every))
     board = known.load(name)
     settings = options.settings(part, cells, overrides) if part else None
     lines = budget(board, settings) if settings else []
@@ -94,9 +88,7 @@ def boards(
     print(f"{board.name}: {board.description.get('summary', board.port)}")
     if not settings:
         return output.table(PIN_HEADERS, pins(board))
-    print(
-        f"Error budget for the {settings.part}. Expected errors come from a model of the ADC, not from a board."
-    )
+    print(f"Error budget for the {settings.part}. Expected errors come from a model of the ADC, not from a board.")
     output.table(
         ["level", "channel", "range", "resolution", "uncalibrated", "calibrated", "tolerance", ""],
         (

@@ -16,12 +16,8 @@ def verify(
     overrides: options.Overrides = None,
     on: options.On = "cpython",
     board: options.EmulatedBoard = None,
-    only: Annotated[
-        list[str] | None, Option(metavar="GROUP", help="Only this group, such as current.")
-    ] = None,
-    cell: Annotated[
-        list[int] | None, Option(metavar="N", help="Measure the cell levels only on this cell.")
-    ] = None,
+    only: Annotated[list[str] | None, Option(metavar="GROUP", help="Only this group, such as current.")] = None,
+    cell: Annotated[list[int] | None, Option(metavar="N", help="Measure the cell levels only on this cell.")] = None,
     noise: Annotated[
         int | None, Option(metavar="SEED", help="On rp2040: use a realistic ADC, and calibrate first.")
     ] = None,
@@ -68,23 +64,17 @@ def verify(
                 v if v is None else units.show(v, unit) for v in (r.min, r.typ, r.max, r.lowest, r.highest)
             )
             measured = " to ".join(dict.fromkeys(filter(None, seen))) or "no response"
-            rows.append(
-                [r.part, r.item, r.cell or "", low, typical, high, measured, "pass" if r.passed else "FAIL"]
-            )
+            rows.append([r.part, r.item, r.cell or "", low, typical, high, measured, "pass" if r.passed else "FAIL"])
         if rows:
             output.table(["part", "item", "cell", "min", "typ", "max", "measured", ""], rows)
-        print(
-            f"{len(results) - len(failed)} of {len(results)} measurements pass, on {len(wanted)} parts, on {on}"
-        )
+        print(f"{len(results) - len(failed)} of {len(results)} measurements pass, on {len(wanted)} parts, on {on}")
     if failed:
         raise Exit(1)
 
 
 def bench(
     only: Annotated[str | None, Option(metavar="WHAT", help="host, rp2040, or one Pico board.")] = None,
-    full: Annotated[
-        bool, Option("--full", help="Ten seconds of garbage collection, and ten million rows.")
-    ] = False,
+    full: Annotated[bool, Option("--full", help="Ten seconds of garbage collection, and ten million rows.")] = False,
     json: options.Json = False,
 ) -> None:
     """Measure the tick on the emulated RP2040, and the speed of the host tools."""

@@ -84,13 +84,9 @@ def emulate(
     from cellwarden_tools.protector import Protector
 
     settings, target = options.settings(part, cells, overrides), boards.load(board)
-    given = {
-        name: int(text) if text in "01" else text for name, text in options.pairs("--input", inputs).items()
-    }
+    given = {name: int(text) if text in "01" else text for name, text in options.pairs("--input", inputs).items()}
     if given and target.made_up:
-        raise UserError(
-            f"{target.name} has no inputs to apply: set them at its REPL, with cellwarden.inputs()"
-        )
+        raise UserError(f"{target.name} has no inputs to apply: set them at its REPL, with cellwarden.inputs()")
     levels = Protector(settings, shunt=target.shunt, initial=given).inputs
     files = tree(target, settings)
     find_image()
@@ -103,9 +99,7 @@ def emulate(
     rig.chip.run_until(lambda: rig.chip.console.connected, 5e6)
     output.warn(settings.warnings)
     text = f"{settings.part} on an emulated {target.name}: mpremote connect {server.url} resume repl"
-    print(
-        dumps({"board": target.name, "part": settings.part, "url": server.url}) if json else text, flush=True
-    )
+    print(dumps({"board": target.name, "part": settings.part, "url": server.url}) if json else text, flush=True)
     with suppress(KeyboardInterrupt):
         server.serve(rig.chip)
 
@@ -117,9 +111,7 @@ def monitor(
     ] = None,
     interval: Annotated[float, Option(min=0, max=3600, metavar="S", help="Seconds between readings.")] = 0.2,
     count: Annotated[int | None, Option(min=1, metavar="N", help="Stop after this many readings.")] = None,
-    duration: Annotated[
-        float | None, Option(min=0, metavar="S", help="Stop after this many seconds.")
-    ] = None,
+    duration: Annotated[float | None, Option(min=0, metavar="S", help="Stop after this many seconds.")] = None,
     json: Annotated[bool, Option("--json", help="Print one JSON object per reading, a line each.")] = False,
 ) -> None:
     """Watch a running board, without resetting it, until Ctrl-C."""
@@ -138,9 +130,7 @@ def monitor(
             if log:
                 trace = trace or TraceLog(stack.enter_context(log.open("x", encoding="ascii", newline="")))
                 trace.add(snapshot)
-            events.extend(
-                f"{event['time_us'] / 1e6:12.6f} s  {event['text']}" for event in snapshot.get("events", ())
-            )
+            events.extend(f"{event['time_us'] / 1e6:12.6f} s  {event['text']}" for event in snapshot.get("events", ()))
             if live:
                 live.update(Text("\n".join([*_view(snapshot), "", *events])), refresh=True)
             else:
@@ -158,9 +148,7 @@ def _view(snapshot: dict[str, Any]) -> list[str]:
     if readings := snapshot.get("readings"):
         for number, volts in enumerate(readings["cells"], 1):
             bar = "#" * round(min(max(volts - 2, 0), 2.6) * 15)
-            lines.append(
-                f"  cell {number:<2} {volts:6.3f} V  {bar}{'  bypassed' * (number in snapshot['balance'])}"
-            )
+            lines.append(f"  cell {number:<2} {volts:6.3f} V  {bar}{'  bypassed' * (number in snapshot['balance'])}")
         current = "" if readings["current"] is None else f"{readings['current']:+.2f} A, "
         heat = f", {readings['temp_c']:.1f} °C" if "temp_c" in readings else ""
         lines.append(f"  {current}VINI {readings['vini'] * 1000:.1f} mV, VM {readings['vm']:.3f} V{heat}")
@@ -199,9 +187,7 @@ def calibrate(
         if not calibration.channels:
             raise UserError("this board has no analog inputs to calibrate")
         if unknown := set(channels or ()) - set(calibration.channels):
-            raise UserError(
-                f"--channel {unknown.pop()}: the board measures {', '.join(sorted(calibration.channels))}"
-            )
+            raise UserError(f"--channel {unknown.pop()}: the board measures {', '.join(sorted(calibration.channels))}")
         waiting: list[str] = []
         if answers:
             done, waiting = calibration.give_points(answers)

@@ -15,9 +15,7 @@ Cells = Annotated[int | None, Option("--cells", metavar="N", help="The number of
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a setting, as in vcu=4.25V.")
 ]
-BoardName = Annotated[
-    str, Option("--board", metavar="BOARD", help="A board's name, or the path of its file.")
-]
+BoardName = Annotated[str, Option("--board", metavar="BOARD", help="A board's name, or the path of its file.")]
 EmulatedBoard = Annotated[
     str | None, Option("--board", metavar="BOARD", help="With --on rp2040; else the smallest that fits.")
 ]
@@ -30,9 +28,7 @@ On = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
 Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw a timing chart, as PNG or SVG.")]
-Vcd = Annotated[
-    Path | None, Option("--vcd", metavar="FILE", help="Save the waveforms for PulseView or GTKWave.")
-]
+Vcd = Annotated[Path | None, Option("--vcd", metavar="FILE", help="Save the waveforms for PulseView or GTKWave.")]
 
 
 def pairs(option: str, given: list[str] | None) -> dict[str, str]:

@@ -16,9 +16,7 @@ if TYPE_CHECKING:
 
 _READING = "Reading the file"
 File = Annotated[Path, Argument(metavar="FILE", help="A recording, as its instrument saved it.")]
-Shunt = Annotated[
-    str | None, Option("--shunt", metavar="R", help="The current-sense resistance, such as 5mOhm.")
-]
+Shunt = Annotated[str | None, Option("--shunt", metavar="R", help="The current-sense resistance, such as 5mOhm.")]
 Columns = Annotated[
     list[str] | None,
     Option(
@@ -106,9 +104,7 @@ def replay(
     shunt: Shunt = None,
     on: options.On = "cpython",
     board: options.EmulatedBoard = None,
-    start: Annotated[
-        str, Option("--from", metavar="T", help="Start here, in seconds from the first row.")
-    ] = "0",
+    start: Annotated[str, Option("--from", metavar="T", help="Start here, in seconds from the first row.")] = "0",
     stop: Annotated[str | None, Option("--to", metavar="T", help="Stop here.")] = None,
     plot: options.Plot = None,
     vcd: options.Vcd = None,
@@ -140,9 +136,7 @@ def replay(
             settings = options.settings(part, count, overrides)
         end = round(recording.duration * 1e6)
         if not 0 <= first <= end or (last is not None and last <= first):
-            raise UserError(
-                f"--from and --to must lie in order between 0 and the file's end, {recording.duration:g} s"
-            )
+            raise UserError(f"--from and --to must lie in order between 0 and the file's end, {recording.duration:g} s")
         end = end if last is None else min(end, last)
         _check_emulation(on, (end - first) / 1e6, "choose a few seconds with --from and --to")
         feed = Feed(recording, settings, ohms)
@@ -160,9 +154,7 @@ def replay(
             "timeline": [e.as_json() for e in entries],
         }
         result |= {"input": recording.summary(), "understood": recording.understood}
-        return output.print_json(
-            result | {"margins": [asdict(margin) for margin in margins], "warnings": warnings}
-        )
+        return output.print_json(result | {"margins": [asdict(margin) for margin in margins], "warnings": warnings})
     _describe(recording)
     output.warn(warnings)
     print(f"{settings.part} on {_RUNTIMES[on]}")
@@ -177,8 +169,8 @@ def replay(
                     units.show(round(value, 4), "V") if m.unit == "V" else f"{value:.1f} °C"
                     for value in (m.limit, m.nearest, m.margin)
                 ),
+                f"{m.t:.6g}" + "  passed" * (m.margin < 0),
             ]
-            + [f"{m.t:.6g}" + "  passed" * (m.margin < 0)]
             for m in margins
         ),
     )
@@ -187,9 +179,7 @@ def replay(
 def select(
     file: File,
     shunt: Shunt = None,
-    cells: Annotated[
-        int | None, Option(metavar="N", help="Let a file's one cell stand for this many.")
-    ] = None,
+    cells: Annotated[int | None, Option(metavar="N", help="Let a file's one cell stand for this many.")] = None,
     json: options.Json = False,
     columns: Columns = None,
     positive: Positive = None,
@@ -276,9 +266,7 @@ def simulate(
         print(f"{story.summary or scenario}\n{settings.part} on {_RUNTIMES[on]}\n")
         output.timeline(timeline)
         print(
-            "\ncells at rest: "
-            + " V, then ".join(" ".join(f"{v:.3f}" for v in each) for each in volts.values())
-            + " V"
+            "\ncells at rest: " + " V, then ".join(" ".join(f"{v:.3f}" for v in each) for each in volts.values()) + " V"
         )
         output.warn(warnings)
         for failure in failures:

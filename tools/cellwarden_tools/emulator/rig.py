@@ -23,9 +23,7 @@ class Rig:
 
     def __init__(self, board: Board, files: Mapping[str, bytes], adc: IdealAdc | None = None) -> None:
         if board.port != "rp2":
-            raise UserError(
-                f"{board.name} is not an RP2040 board, and no other is emulated: use a pico board"
-            )
+            raise UserError(f"{board.name} is not an RP2040 board, and no other is emulated: use a pico board")
         self.board = board
         self.chip = Chip(files)
         self.edges: list[tuple[float, str, bool]] = []
@@ -39,15 +37,11 @@ class Rig:
         self._positions: dict[str, float] = {}
         self._pins: dict[str, bool] = {}
         self._address = self._shifted = self._latched = self._sample = 0
-        self._channels = {
-            (c["gpio"] - _FIRST_ADC_GPIO, c.get("mux")): name for name, c in board.channels.items()
-        }
+        self._channels = {(c["gpio"] - _FIRST_ADC_GPIO, c.get("mux")): name for name, c in board.channels.items()}
 
         mcu = self.chip.mcu
         mcu.adc.on_adc_read = self._start_conversion
-        self._conversion = self.chip.clock.create_alarm(
-            lambda: mcu.adc.complete_adc_read(self._sample, False)
-        )
+        self._conversion = self.chip.clock.create_alarm(lambda: mcu.adc.complete_adc_read(self._sample, False))
         self.chip.on_reset = self._after_reset
         for name, gpio in board.outputs.items():
             mcu.gpio[gpio].add_listener(partial(self._output_moved, name))

@@ -18,9 +18,7 @@ class Server:
         try:
             self._listener = socket.create_server(("127.0.0.1", port))
         except (OSError, OverflowError) as error:
-            raise UserError(
-                f"cannot listen on port {port} ({error}): give another --port, or 0 for any"
-            ) from None
+            raise UserError(f"cannot listen on port {port} ({error}): give another --port, or 0 for any") from None
         self.url = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
         self._client: socket.socket | None = None
 

@@ -52,7 +52,5 @@ def budget(board: Board, settings: Settings) -> list[Line]:
         # Two-point calibration removes those, but takes in the bend at its own points.
         uncalibrated, calibrated = ((extra + _BEND + _NOISE + _DEAD_BAND) * count for extra in (parts, _BEND))
         tolerance = min(typical - low, high - typical) * scale
-        lines.append(
-            Line(item, name, *board.span(name), count, uncalibrated, calibrated, round(tolerance, 6))
-        )
+        lines.append(Line(item, name, *board.span(name), count, uncalibrated, calibrated, round(tolerance, 6)))
     return lines

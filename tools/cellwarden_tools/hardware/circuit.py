@@ -69,10 +69,7 @@ def blocks(board: Board) -> list[Block]:
     found += [_multiplexer(board)] if board.mux else []
     guarded = "heartbeat" in board.outputs
     found += [_dead_man(board), _short_latch(board)] if guarded else []
-    found += [
-        _gate_driver(board, gate, f"{gate}_allowed" if guarded else _gpio(board, gate))
-        for gate in ("do", "co")
-    ]
+    found += [_gate_driver(board, gate, f"{gate}_allowed" if guarded else _gpio(board, gate)) for gate in ("do", "co")]
     found += [_power_stage(board), _pulls(board)]
     found += [_bypass(board, cell) for cell in range(1, board.cells + 1) if many]
     found += [_fuse_driver(board)] if "fuse" in board.outputs else []
@@ -110,9 +107,7 @@ def _thermistor(board: Board) -> Block:
 
 
 def _ctl_input() -> Block:
-    return (
-        Block("CTL input", "ctl_input").add("R1", 100e3, "ref ctl").add("U1", AMPLIFIER, "ctl .out .out v33")
-    )
+    return Block("CTL input", "ctl_input").add("R1", 100e3, "ref ctl").add("U1", AMPLIFIER, "ctl .out .out v33")
 
 
 def _scale(board: Board, name: str) -> Block:
@@ -156,9 +151,7 @@ def _multiplexer(board: Board) -> Block:
 def _high_side_switch(block: Block, control: str, rail: str, base_ohms: float) -> Block:
     """Connects `rail` to the block's node "on" while `control` is high, and never while it floats."""
     block.add("R1", 4.7e3, f"{control} .b1").add("R2", 10e3, ".b1 0").add("Q1", NPN, ".c1 .b1 0")
-    return (
-        block.add("R3", base_ohms, ".c1 .b2").add("R4", 10e3, f".b2 {rail}").add("Q2", PNP, f".on .b2 {rail}")
-    )
+    return block.add("R3", base_ohms, ".c1 .b2").add("R4", 10e3, f".b2 {rail}").add("Q2", PNP, f".on .b2 {rail}")
 
 
 def _gate_driver(board: Board, gate: str, control: str) -> Block:
@@ -202,23 +195,15 @@ def _bypass(board: Board, cell: int) -> Block:
 
 
 def _fuse_driver(board: Board) -> Block:
-    block = (
-        Block("fuse driver", "fuse").add("R1", 4.7e3, f"{_gpio(board, 'fuse')} .g").add("R2", 47e3, ".g 0")
-    )
+    block = Block("fuse driver", "fuse").add("R1", 4.7e3, f"{_gpio(board, 'fuse')} .g").add("R2", 47e3, ".g 0")
     return block.add("C1", 100e-9, ".g 0").add("Q1", ("AO3400A", "logic_power_fet"), "heater .g 0")
 
 
 def _dead_man(board: Board) -> Block:
     """A charge pump: only a heartbeat that keeps moving holds "alive" up."""
-    block = (
-        Block("dead-man", "dead_man")
-        .add("R1", 220, f"{_gpio(board, 'heartbeat')} .r")
-        .add("C1", 27e-9, ".r .pump")
-    )
+    block = Block("dead-man", "dead_man").add("R1", 220, f"{_gpio(board, 'heartbeat')} .r").add("C1", 27e-9, ".r .pump")
     block.add("D1", ("BAT54", "schottky"), "0 .pump").add("D2", ("BAT54", "schottky"), ".pump .hold")
-    block.add("C2", 56e-9, ".hold 0").add("R2", 100e3, ".hold 0").add(
-        "U1", ("74LVC1G17", "buffer"), ".hold alive v33"
-    )
+    block.add("C2", 56e-9, ".hold 0").add("R2", 100e3, ".hold 0").add("U1", ("74LVC1G17", "buffer"), ".hold alive v33")
     block.add("U2", ("74LVC1G11", "and3"), f"{_gpio(board, 'co')} alive alive co_allowed v33")
     block.add("U3", ("74LVC1G11", "and3"), f"{_gpio(board, 'do')} alive not_latched do_allowed v33")
     return block.add("R3", 100e3, f"{_gpio(board, 'co')} 0").add("R4", 100e3, f"{_gpio(board, 'do')} 0")
@@ -228,16 +213,10 @@ def _short_latch(board: Board) -> Block:
     """Holds DO off after a short that lasts the delay, until the firmware itself turns DO off."""
     latch, (gain, pedestal) = board.description["short_latch"], stage_of(board, "vini")
     level = pedestal + gain * latch["level_v"]
-    block = Block("short-circuit latch", "latch").add(
-        "R1", preferred(10e3 * (REFERENCE / level - 1)), "ref .level"
-    )
+    block = Block("short-circuit latch", "latch").add("R1", preferred(10e3 * (REFERENCE / level - 1)), "ref .level")
     block.add("R2", 10e3, ".level 0").add("U1", COMPARATOR, "vini_stage_out .level .over v33")
-    block.add("R3", preferred(latch["delay_s"] / log(2) / 10e-9), ".over .timer").add(
-        "C1", 10e-9, ".timer 0", "C0G"
-    )
-    block.add("D1", ("1N4148W", "diode"), ".timer .over").add("R4", 10e3, "v33 .half").add(
-        "R5", 10e3, ".half 0"
-    )
+    block.add("R3", preferred(latch["delay_s"] / log(2) / 10e-9), ".over .timer").add("C1", 10e-9, ".timer 0", "C0G")
+    block.add("D1", ("1N4148W", "diode"), ".timer .over").add("R4", 10e3, "v33 .half").add("R5", 10e3, ".half 0")
     block.add("U2", COMPARATOR, ".timer .half .set v33")
     nodes = f".set {_gpio(board, 'do')} gpio{board.inputs['short_latch']} not_latched v33"
     return block.add("U3", ("74LVC1G74", "flip_flop"), nodes)

@@ -84,9 +84,7 @@ def _element(name: str, part: Part) -> str:
     nodes = " ".join(part.nodes)
     if part.kind in "RC":
         return f"{part.kind}_{name} {nodes} {part.value:g}"
-    return (
-        f"{_PREFIXES.get(part.kind, 'M' if part.kind.endswith('_fet') else 'X')}_{name} {nodes} {part.kind}"
-    )
+    return f"{_PREFIXES.get(part.kind, 'M' if part.kind.endswith('_fet') else 'X')}_{name} {nodes} {part.kind}"
 
 
 def _multiplexer(width: int) -> str:

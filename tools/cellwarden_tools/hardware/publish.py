@@ -19,9 +19,7 @@ def texts(board: Board) -> dict[str, str]:
     pins = ["## Pins", _markdown([tables.PIN_HEADERS, *tables.pins(board)])]
     if board.made_up:
         return {"README.md": "\n\n".join(page + pins) + "\n"}
-    page += [
-        "This circuit has been simulated, never built. Read [the hardware page](../../docs/hardware.md) first."
-    ]
+    page += ["This circuit has been simulated, never built. Read [the hardware page](../../docs/hardware.md) first."]
     page += ["![The schematic](schematic.svg)", *pins]
     for design, rows in tables.variants(board).items():
         page += [f"## Each {design}", _markdown(rows)]

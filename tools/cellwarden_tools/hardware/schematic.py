@@ -88,9 +88,7 @@ class Sheet:
             legs = (symbol.gate, symbol.drain, symbol.source)
         self._drawing.add(elm.Line().endpoints(self._at((x - 1.5, y)), legs[0]))
         for leg in legs[1:]:
-            self._drawing.add(
-                elm.Line().endpoints(leg, self._at((x, y + (1 if leg[1] > legs[0][1] else -1))))
-            )
+            self._drawing.add(elm.Line().endpoints(leg, self._at((x, y + (1 if leg[1] > legs[0][1] else -1)))))
         self.text((x + 0.3, y), self._name(label).replace(" ", "\n", 1))
 
     def amplifier(self, label: str, x: float, y: float) -> None:
@@ -202,9 +200,7 @@ def _scale(s: Sheet) -> None:
 
 def _multiplexer(s: Sheet) -> None:
     count = len(s.block.parts["U1"].nodes) - 5
-    s.box(
-        "U1", 6, 11.2, {f"Y{n}": 5 + n for n in range(count)}, {"Z": 0} | {f"S{n}": 1 + n for n in range(4)}
-    )
+    s.box("U1", 6, 11.2, {f"Y{n}": 5 + n for n in range(count)}, {"Z": 0} | {f"S{n}": 1 + n for n in range(4)})
     s.net((13, 10), "C1", 0, "above")
     s.to_ground("C1", (13, 10))
 

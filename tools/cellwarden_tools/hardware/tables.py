@@ -13,17 +13,12 @@ def pins(board: Board) -> list[list[str]]:
         low, high = board.span(name)
         unit = "" if name in ("th", "ctl") else " V"
         detail = f"expects {channel['volts']} V" if "volts" in channel else f"{low:.3f} to {high:.3f}{unit}"
-        rows.append(
-            (channel["gpio"], name, f"ADC, mux {channel['mux']}" if "mux" in channel else "ADC", detail)
-        )
+        rows.append((channel["gpio"], name, f"ADC, mux {channel['mux']}" if "mux" in channel else "ADC", detail))
     for name, gpio in board.outputs.items():
         meaning = "FET on" if name in ("co", "do") else "asserted"
         rows.append((gpio, name, "output", f"{meaning} when {'low' if board.idle_level(name) else 'high'}"))
     rows += [(gpio, f"mux{place}", "output", "multiplexer address") for place, gpio in enumerate(board.mux)]
-    rows += [
-        (gpio, f"balance{place}", "output", "bypass on when high")
-        for place, gpio in enumerate(board.balance, 1)
-    ]
+    rows += [(gpio, f"balance{place}", "output", "bypass on when high") for place, gpio in enumerate(board.balance, 1)]
     rows += [
         (gpio, name, "input", "an open pin stops normal use" if name[0] != "s" else "")
         for name, gpio in board.inputs.items()
@@ -32,11 +27,7 @@ def pins(board: Board) -> list[list[str]]:
 
 
 def value(part: Part) -> str:
-    return (
-        part.value
-        if isinstance(part.value, str)
-        else units.show(part.value, "Ohm" if part.kind == "R" else "F")
-    )
+    return part.value if isinstance(part.value, str) else units.show(part.value, "Ohm" if part.kind == "R" else "F")
 
 
 def parts_list(board: Board) -> list[list[str]]:
@@ -47,9 +38,7 @@ def parts_list(board: Board) -> list[list[str]]:
             places.setdefault((label[0], ", ".join(filter(None, (value(part), part.note)))), []).append(
                 f"{block.design} {label}"
             )
-    rows = [
-        [str(len(uses)), name, ", ".join(dict.fromkeys(uses))] for (_, name), uses in sorted(places.items())
-    ]
+    rows = [[str(len(uses)), name, ", ".join(dict.fromkeys(uses))] for (_, name), uses in sorted(places.items())]
     return rows + [["1", name, use] for name, use in unmodelled(board)]
 
 
@@ -59,9 +48,7 @@ def variants(board: Board) -> dict[str, list[list[str]]]:
     every = blocks(board)
     for design in dict.fromkeys(block.design for block in every):
         alike = [block for block in every if block.design == design]
-        differing = [
-            label for label in alike[0].parts if len({block.parts[label].value for block in alike}) > 1
-        ]
+        differing = [label for label in alike[0].parts if len({block.parts[label].value for block in alike}) > 1]
         rows = [["block", "nets", *differing]]
         for block in alike:
             nodes = (node for part in block.parts.values() for node in part.nodes)

@@ -17,9 +17,7 @@ result = {name: plan.scan.board.channels[name] for name in names}
 """
 _MEASURE = "from cellwarden import controls\nresult = controls.nominal(name)"
 # The first point waits in the board's memory, so that a script can give the two in separate calls.
-_SWAP_POINTS = (
-    "from cellwarden import controls\nresult, controls.first_points = controls.first_points, points"
-)
+_SWAP_POINTS = "from cellwarden import controls\nresult, controls.first_points = controls.first_points, points"
 _STORE = """
 import cellwarden
 calibration = dict(cellwarden.configure().calibration, **fresh)
@@ -41,9 +39,7 @@ class Calibration:
         self.channels: dict[str, dict[str, float]] = link.run(_DESCRIBE)
 
     def usual_channels(self) -> list[str]:
-        cells = sorted(
-            (name for name in self.channels if name.startswith("cell")), key=lambda name: int(name[4:])
-        )
+        cells = sorted((name for name in self.channels if name.startswith("cell")), key=lambda name: int(name[4:]))
         return cells + [name for name in ("vini", "vm") if name in self.channels]
 
     def measure(self, name: str, answer: str) -> Point:
@@ -57,9 +53,7 @@ class Calibration:
         seen = self._link.run(_MEASURE, name=name)
         count = self.channels[name]["volts_per_count"]
         if seen["spread"] > _LARGEST_SPREAD_COUNTS * count:
-            raise UserError(
-                f"{name} moved by {seen['spread'] * 1000:.1f} mV while it was read: steady the source"
-            )
+            raise UserError(f"{name} moved by {seen['spread'] * 1000:.1f} mV while it was read: steady the source")
         if abs(true - seen["volts"]) > 0.1 * abs(seen["volts"]) + 100 * count:
             raise UserError(
                 f"{name}: the board reads {seen['volts']:.4f}, too far from {true:g}: check the probes and the unit"
@@ -70,9 +64,7 @@ class Calibration:
         """The [gain, offset] through two points."""
         least = _LEAST_SPAN_COUNTS * self.channels[name]["volts_per_count"]
         if abs(second[0] - first[0]) < least:
-            raise UserError(
-                f"{name}: the two points must be at least {units.show(round(least, 3), 'V')} apart"
-            )
+            raise UserError(f"{name}: the two points must be at least {units.show(round(least, 3), 'V')} apart")
         gain = (second[1] - first[1]) / (second[0] - first[0])
         pair = [round(gain, 6), round(first[1] - gain * first[0], 6)]
         try:
@@ -89,20 +81,14 @@ class Calibration:
         """One scripted step. Returns the channels that now have both points, stored, and those that wait."""
         points = {name: self.measure(name, answer) for name, answer in answers.items()}
         waiting = self._link.run(_SWAP_POINTS, points={})  # a refusal below starts the pair afresh
-        done = {
-            name: self.solve(name, waiting.pop(name), point)
-            for name, point in points.items()
-            if name in waiting
-        }
+        done = {name: self.solve(name, waiting.pop(name), point) for name, point in points.items() if name in waiting}
         waiting |= {name: point for name, point in points.items() if name not in done}
         self._link.run(_SWAP_POINTS, points=waiting)
         if done:
             self.store(done)
         return done, sorted(waiting)
 
-    def guide(
-        self, names: list[str], ask: Callable[[str], str], say: Callable[[str], None]
-    ) -> dict[str, list[float]]:
+    def guide(self, names: list[str], ask: Callable[[str], str], say: Callable[[str], None]) -> dict[str, list[float]]:
         """Ask for each channel's two points, again after an implausible answer. An empty answer skips."""
         done = {}
         for name in names:

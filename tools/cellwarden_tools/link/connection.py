@@ -46,9 +46,7 @@ class Connection:
             self.transport = SerialTransport(self.port, baudrate=115200)
         try:
             with self._guard("no MicroPython answers on {port}: install 1.26 or later from micropython.org"):
-                self.transport.enter_raw_repl(
-                    soft_reset=False, timeout_overall=30 if "://" in self.port else 10
-                )
+                self.transport.enter_raw_repl(soft_reset=False, timeout_overall=30 if "://" in self.port else 10)
         except LinkLost:
             self.transport.serial.close()
             raise

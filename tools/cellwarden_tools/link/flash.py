@@ -82,7 +82,11 @@ for path in folders:
     if not exists(path):
         os.mkdir(path)
 """
-_STATUS = "import cellwarden, time\ntime.sleep_ms(30)\nstatus = cellwarden.status()\nresult = dict(status.data, text=str(status))"
+_STATUS = """
+import cellwarden
+status = cellwarden.status()
+result = dict(status.data, text=str(status))
+"""
 
 
 def flash(
@@ -117,9 +121,7 @@ def flash(
     if (found := link.run(_HASHES, paths=places)) != wanted:
         wrong = sorted(name for name in wanted.keys() | found.keys() if found.get(name) != wanted.get(name))
         link.run("import os\nos.remove('/boot.py')")
-        raise UserError(
-            f"{wrong[0]} did not read back as written, so the board will not start: flash it again"
-        )
+        raise UserError(f"{wrong[0]} did not read back as written, so the board will not start: flash it again")
     link.soft_reset()
     status: dict[str, Any] = link.run(_STATUS)
     return status | {"files_written": len(queue), "flash_notes": notes}
@@ -128,13 +130,9 @@ def flash(
 def _check_interpreter(link: Connection, board: Board) -> None:
     platform, (major, minor), mpy = link.run(_IDENTIFY)
     if (major, minor) < (1, 26):
-        raise UserError(
-            f"the board has MicroPython {major}.{minor}: install 1.26 or later from micropython.org"
-        )
+        raise UserError(f"the board has MicroPython {major}.{minor}: install 1.26 or later from micropython.org")
     if platform != board.port:
-        raise UserError(
-            f"{board.name} is for {board.port}, but the board on {link.port} is {platform}: check --board"
-        )
+        raise UserError(f"{board.name} is for {board.port}, but the board on {link.port} is {platform}: check --board")
     if mpy & 0x3FF != _MPY_FORMAT or mpy >> 10 & 15 != _NATIVE_CODE[board.port]:
         raise UserError(
             f"the board on {link.port} cannot load this build: it needs an RP2040 or an original ESP32, "

@@ -90,9 +90,7 @@ class Chooser:
 
     def _unused(self) -> list[int]:
         taken = {column.index for column in self.columns.values()}
-        return [
-            place for place in range(len(self.layout.headers)) if place not in taken and self._fields(place)
-        ]
+        return [place for place in range(len(self.layout.headers)) if place not in taken and self._fields(place)]
 
     def _choose(self, role: str) -> None:
         places = [] if role in self._given else self._best(role)
@@ -105,15 +103,11 @@ class Chooser:
         """A column as the user names it: NAME[:UNIT][*SCALE]."""
         name, unit, scale = choice, "", 1.0
         headers = [header.lower() for header in self.layout.headers]
-        if name.lower() not in headers and (
-            match := re.fullmatch(r"(.*)\*\s*([-+]?\d*\.?\d+(?:e[-+]?\d\d?)?)", name)
-        ):
+        if name.lower() not in headers and (match := re.fullmatch(r"(.*)\*\s*([-+]?\d*\.?\d+(?:e[-+]?\d\d?)?)", name)):
             name, scale = match[1].strip(), float(match[2])
         if name.lower() not in headers and ":" in name:
             name, _, unit = name.rpartition(":")
-        places = [
-            place for place, header in enumerate(headers) if name.lower() in (header, names.split(header)[0])
-        ]
+        places = [place for place, header in enumerate(headers) if name.lower() in (header, names.split(header)[0])]
         if re.fullmatch(r"#[1-9]\d{0,3}", name):
             places = [int(name[1:]) - 1]
         if len(places) > 1:
@@ -131,13 +125,9 @@ class Chooser:
         name, decimal = self._name(place), self.layout.decimal
         fields = self._fields(place)
         if role in _PINS or role == "state":
-            return Column(
-                place, name, "", values.pin(role, decimal) if role in _PINS else values.direction, False
-            )
+            return Column(place, name, "", values.pin(role, decimal) if role in _PINS else values.direction, False)
         quantity = _QUANTITY.get(role, "V")
-        written = (
-            unit or (self._units[place] if place < len(self._units) else "") or values.own_unit(fields[0])
-        )
+        written = unit or (self._units[place] if place < len(self._units) else "") or values.own_unit(fields[0])
         if not written and len(name) > 1 and names.UNITS.get(names.unit_key(name), ("?",))[0] == quantity:
             written = name
         if role == "time" and (":" in fields[0] or values.is_date(fields[0])):
@@ -167,9 +157,7 @@ class Chooser:
             column.scale, column.unit = 1e-3, "mV (from its values)"
         elif role == "time" and typical > 1e11:
             column.scale, column.unit = 1e-3, "ms (from its values)"
-        elif (
-            role == "time" and 30000 < typical < 70000 and re.search("date|datum|stamp", column.name.lower())
-        ):
+        elif role == "time" and 30000 < typical < 70000 and re.search("date|datum|stamp", column.name.lower()):
             column.scale, column.unit = 86400.0, "days (a spreadsheet's dates)"
         elif quantity == "A" and any("mV" in other.unit for other in self.columns.values()):
             raise UserError(
@@ -199,9 +187,7 @@ class Chooser:
             elif key in ("min", "h", "hh:mm", "h:mm", "h:m") or fields[0][-1] in "Mm":
                 last_part, shape = 60.0, "h:m"
             else:
-                raise UserError(
-                    f'"{name}" could be h:m or m:s: say --column "time={name}:min" for h:m, or :s for m:s'
-                )
+                raise UserError(f'"{name}" could be h:m or m:s: say --column "time={name}:min" for h:m, or :s for m:s')
         return Column(place, name, shape, values.duration(last_part), False)
 
     def _is_day(self, place: int) -> bool:
@@ -255,7 +241,7 @@ class Chooser:
         if (
             current
             and "state" not in self._given
-            and not any(field[0] in "-−" for field in self._fields(current.index))
+            and not any(field[0] in "-−(" or field[-1] == "-" for field in self._fields(current.index))
         ):
             for place in self._best("state"):
                 if any(isfinite(values.direction(field)) for field in set(self._fields(place))):
@@ -266,12 +252,8 @@ class Chooser:
         if "temp" in self._given:
             return
         places = [place for place, found in self._meanings.items() if found.role == "temp"]
-        sensors = [
-            self._column("temp", place) for place in sorted(places, key=lambda p: -self._meanings[p].rank)
-        ]
-        connected = [
-            sensor for sensor in sensors if TEMPERATURES[0] < self._typical(sensor) < TEMPERATURES[1]
-        ]
+        sensors = [self._column("temp", place) for place in sorted(places, key=lambda p: -self._meanings[p].rank)]
+        connected = [sensor for sensor in sensors if TEMPERATURES[0] < self._typical(sensor) < TEMPERATURES[1]]
         if dead := [sensor for sensor in sensors if sensor not in connected]:
             self.warnings.append(
                 f'ignored {len(dead)} unconnected temperature sensor{"s" * (len(dead) > 1)}: "{dead[0].name}" reads '
@@ -292,9 +274,7 @@ class Chooser:
                 )
                 self._given = self._given | {dropped: "none"}
         unused = self._unused() if self.pin_trace else []
-        if unknown := [
-            self._name(place) for place in unused if self._meanings.get(place, ("",))[0] not in self._given
-        ]:
+        if unknown := [self._name(place) for place in unused if self._meanings.get(place, ("",))[0] not in self._given]:
             self.warnings.append(f"ignored columns that a pin trace does not have: {', '.join(unknown)}")
 
 
@@ -308,9 +288,5 @@ def _icharger_columns(layout: Layout) -> dict[str, str]:
     if len({row[0] for row in layout.sample}) > 1:
         raise UserError("this iCharger log mixes several channels: keep the lines of one")
     cells = range(min(len(layout.headers) - 12, 16))
-    columns = {"time": "#3:ms", "current": "#6:A*0.01"} | {
-        f"cell{cell + 1}": f"#{cell + 12}:mV" for cell in cells
-    }
-    return columns | (
-        {"temp": "#11:C*0.1"} if any(row[10:11] not in ([], ["0"]) for row in layout.sample) else {}
-    )
+    columns = {"time": "#3:ms", "current": "#6:A*0.01"} | {f"cell{cell + 1}": f"#{cell + 12}:mV" for cell in cells}
+    return columns | ({"temp": "#11:C*0.1"} if any(row[10:11] not in ([], ["0"]) for row in layout.sample) else {})

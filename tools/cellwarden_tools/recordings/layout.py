@@ -67,9 +67,7 @@ def find(lines: list[str], options: Options) -> Layout:
     rows = [[field.strip() for field in fields(line, separator)] for line in lines]
     is_data = [_numeric(row) > 0 for row in rows]
     if not any(is_data):
-        raise UserError(
-            "it has no rows of numbers: a recording needs at least a time and a cell voltage in each"
-        )
+        raise UserError("it has no rows of numbers: a recording needs at least a time and a cell voltage in each")
 
     scores = [0 if data else role_count(row) for row, data in zip(rows, is_data, strict=True)]
     usual = Counter(width(row) for row, data in zip(rows, is_data, strict=True) if data).most_common(1)[0][0]
@@ -82,12 +80,8 @@ def find(lines: list[str], options: Options) -> Layout:
                 break
             top = place if scores[place] == scores[top] and width(rows[place]) >= usual else top
     else:
-        steady = [
-            a for a, b in zip(filled, [*filled[1:], filled[-1]], strict=True) if is_data[a] and is_data[b]
-        ]
-        first = next(
-            (place for place in steady if width(rows[place]) == usual and not _is_units(rows[place])), 0
-        )
+        steady = [a for a, b in zip(filled, [*filled[1:], filled[-1]], strict=True) if is_data[a] and is_data[b]]
+        first = next((place for place in steady if width(rows[place]) == usual and not _is_units(rows[place])), 0)
         above = [place for place in filled if place < first][-2:]
         if len(above) == 2 and not _is_units(rows[above[1]]):
             del above[0]
@@ -114,9 +108,7 @@ def find(lines: list[str], options: Options) -> Layout:
     ]
     if not layout.sample:
         raise UserError("it has a header but no rows of numbers")
-    if (seen := Counter(map(width, layout.sample)).most_common(1)[0][0]) > len(
-        rows[top]
-    ) and separator in ", ":
+    if (seen := Counter(map(width, layout.sample)).most_common(1)[0][0]) > len(rows[top]) and separator in ", ":
         raise UserError(
             f"its rows have {seen} fields but its header has {len(headers)}, so the columns cannot be told apart: "
             "save it with semicolons or tabs between the fields"
@@ -170,8 +162,6 @@ def _decimal(sample: list[list[str]], options: Options) -> str:
             if len(marks) > 1 or not _GROUPED[marks[-1]].fullmatch(number):
                 certain.add(marks[-1])
     if len(seen) == 2 and not certain:
-        raise UserError(
-            'its numbers have both "." and ",", and either could be the decimal mark: give --decimal'
-        )
+        raise UserError('its numbers have both "." and ",", and either could be the decimal mark: give --decimal')
     marks = sorted(certain or seen or ".")
     return marks[0] if len(marks) == 1 else ""

@@ -82,8 +82,8 @@ class Meaning(NamedTuple):
 
 def unit_key(text: str) -> str:
     """A unit's spelling as `UNITS` has it. A degree sign is dropped, however it was mangled."""
-    text = text.strip().strip("[]()<> ").lower().replace("µ", "u").replace("μ", "u")
-    return re.sub(r"^(deg\.? |[^a-z℃]+|â°|ø|º)(?=[cf]$)", "", text)
+    text = text.strip().strip("[]()<> ").lower().replace(" ", "").replace("µ", "u").replace("μ", "u")
+    return re.sub(r"^(deg\.|[^a-z℃]+|â°|ø|º)(?=[cf]$)", "", text)
 
 
 def split(header: str) -> tuple[str, str]:
@@ -94,11 +94,7 @@ def split(header: str) -> tuple[str, str]:
     if match := re.fullmatch(r"(.+?)\s*/\s*(.+)", header):
         return match[1], match[2]
     match = re.fullmatch(r"(.+?)[_,\s]+([^_,\s]+)", header)
-    if (
-        match
-        and unit_key(match[2]) in UNITS
-        and not (match[2].lower() == "min" and "time" not in header.lower())
-    ):
+    if match and unit_key(match[2]) in UNITS and not (match[2].lower() == "min" and "time" not in header.lower()):
         return match[1], match[2]
     return header, ""
 
@@ -123,11 +119,7 @@ def meaning(header: str, unit: str) -> Meaning:
         return Meaning()
     if words in ({"state"}, {"step", "type"}, {"step", "name"}, {"step", "state"}, {"direction"}):
         return Meaning("state", 1)
-    if (
-        "temperature" in words
-        or quantity in ("C", "F", "K")
-        or (words == {"t"} and numbers and quantity != "s")
-    ):
+    if "temperature" in words or quantity in ("C", "F", "K") or (words == {"t"} and numbers and quantity != "s"):
         return Meaning("temp", 2 if "cell" in words or "surface" in words else 1)
     if quantity in ("s", "") and (found := _time(words, quantity)).role:
         return found
@@ -136,11 +128,7 @@ def meaning(header: str, unit: str) -> Meaning:
     if quantity in ("V", ""):
         if len(numbers) == 1 and words and words <= {"cell", "voltage", "c"}:
             return Meaning("cell", 2 if "cell" in words else 1, numbers[0])
-        if (
-            not numbers
-            and words <= {"cell", "voltage"}
-            and ("voltage" in words or quantity or "vcell" in spaced)
-        ):
+        if not numbers and words <= {"cell", "voltage"} and ("voltage" in words or quantity or "vcell" in spaced):
             return Meaning("voltage", 3 if "cell" in words or "ecell" in spaced else 2)
         if words in ({"vini"}, {"vm"}, {"vmp"}):
             return Meaning(words.pop(), 2)

@@ -102,9 +102,7 @@ class Recording:
         self._parsed = list(self._columns)
         halves = [role for role in self._parsed if role.endswith("charging")]
         self._stored = [role for role in self._parsed if role not in halves] + ["current"] * bool(halves)
-        self.cells = sorted(
-            (role for role in self._parsed if role.startswith("cell")), key=lambda role: int(role[4:])
-        )
+        self.cells = sorted((role for role in self._parsed if role.startswith("cell")), key=lambda role: int(role[4:]))
         self._refuse_too_many_cells(len(self.cells) if self.pin_trace else 0)
         self._extremes: dict[str, tuple[float, float]] = {}
         self._previous: dict[str, float] = {}
@@ -140,9 +138,7 @@ class Recording:
         self.rows += table.shape[1]
         self.duration = float(chunk["time"][-1])
         if not self.duration < _LONGEST:
-            raise UserError(
-                f"{self._columns['time']} spans over 30 years: give its unit with --column time=NAME:UNIT"
-            )
+            raise UserError(f"{self._columns['time']} spans over 30 years: give its unit with --column time=NAME:UNIT")
         for role, values in chunk.items():
             low, high = self._extremes.get(role, (np.inf, -np.inf))
             self._extremes[role] = (min(low, float(values.min())), max(high, float(values.max())))
@@ -178,9 +174,7 @@ class Recording:
 
     def _refuse_too_many_cells(self, count: int) -> None:
         if count > MOST_CELLS:
-            raise UserError(
-                f"it has {count} cells, and no part takes more than {MOST_CELLS}: map some with --column"
-            )
+            raise UserError(f"it has {count} cells, and no part takes more than {MOST_CELLS}: map some with --column")
 
     def _settle_cells(self) -> None:
         absent = []
@@ -198,9 +192,7 @@ class Recording:
         given = self._options.positive
         self._by_state = "state" in self._stored and self._extremes["current"][0] >= 0 and not given
         seen = self._evidence["by state" if self._by_state else "current"].verdict()
-        fixed = given or (
-            "charge" if self.pin_trace or self._by_state or "current" not in self._columns else None
-        )
+        fixed = given or ("charge" if self.pin_trace or self._by_state or "current" not in self._columns else None)
         if not fixed and seen == "both":
             raise UserError(
                 f"the voltage rises with {self._columns['current']} in some steps and falls in others, so its sign is "
@@ -209,34 +201,25 @@ class Recording:
         positive = fixed or ("discharge" if seen == "discharge" else "charge")
         self._sign = 1.0 if positive == "charge" else -1.0
         self._sign_note = (
-            f'; direction from "{self._columns["state"].name}"'
-            if self._by_state
-            else f"; positive is {positive}"
+            f'; direction from "{self._columns["state"].name}"' if self._by_state else f"; positive is {positive}"
         )
         if seen == positive:
             self._sign_note += ", as the voltage's response confirms"
         elif fixed and seen != "unknown":
-            self.warnings.append(
-                f"positive current is taken as {positive}, but the voltage's response disagrees"
-            )
+            self.warnings.append(f"positive current is taken as {positive}, but the voltage's response disagrees")
         elif not fixed:
             self.warnings.append(
-                "the voltage does not show which sign of current is charge; positive is assumed (else: --positive discharge)"
+                "the voltage does not show which sign of current is charge; positive is assumed "
+                "(else give --positive discharge)"
             )
 
     def _account(self, encoding: str) -> dict[str, str]:
         layout = self._layout
         separators = _SEPARATOR_NAMES.get(layout.separator, repr(layout.separator))
-        decimals = {".": "decimal points", ",": "decimal commas", "": "decimal points and commas"}[
-            layout.decimal
-        ]
+        decimals = {".": "decimal points", ",": "decimal commas", "": "decimal points and commas"}[layout.decimal]
         kind = "pin trace" if self.pin_trace else "recording"
-        account = {
-            "file": f"{kind}, {encoding}, {separators}, {decimals}, rows from line {layout.first_line + 1}"
-        }
+        account = {"file": f"{kind}, {encoding}, {separators}, {decimals}, rows from line {layout.first_line + 1}"}
         for role, column in self._columns.items():
             if role in self.roles or role.endswith("charging"):
-                account[role] = str(column) + self._sign_note * (
-                    role == "current" or role.endswith("charging")
-                )
+                account[role] = str(column) + self._sign_note * (role == "current" or role.endswith("charging"))
         return account

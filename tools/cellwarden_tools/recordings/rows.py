@@ -14,6 +14,7 @@ from cellwarden_tools.recordings.columns import Column
 from cellwarden_tools.recordings.layout import Layout, fields, indent, role_count, width
 
 Floats = NDArray[np.float64]
+_FOOTER = re.compile(r'(?<![^\n])("?(total|sum|mean|average)\b.*\n*)+\Z', re.IGNORECASE)
 _GROUPED_BY_POINTS = re.compile(r"(?<![\d.])\d{1,3}\.\d{3}(?![\d.])")
 
 
@@ -22,15 +23,16 @@ class RowParser:
 
     def __init__(self, layout: Layout, columns: list[Column], repairs: Counter[str]) -> None:
         self._layout, self._columns, self._repairs = layout, columns, repairs
-        self._parsers = [
-            lru_cache(256)(c.parse) if not c.plain and c is not columns[0] else c.parse for c in columns
-        ]
+        self._parsers = [lru_cache(256)(c.parse) if not c.plain and c is not columns[0] else c.parse for c in columns]
         self._fields = len(layout.sample[0])
         self._widest = max(len(layout.headers), Counter(map(width, layout.sample)).most_common(1)[0][0])
         self._scales = np.array([[column.scale] for column in columns])
         self._offsets = np.array([[column.offset] for column in columns])
 
     def parse(self, block: str) -> Floats:
+        if footer := _FOOTER.search(block, max(len(block) - 2000, 0)):
+            self._repairs["skipped {} summary rows"] += footer[0].strip().count("\n") + 1
+            block = block[: footer.start()]
         table = self._parse_clean(block)
         if table is None:
             table = self._parse_each(block)
@@ -62,9 +64,7 @@ class RowParser:
                     lines,
                     delimiter=None if separator == " " else separator,
                     usecols=indexes,
-                    converters={
-                        c.index: parse for c, parse in zip(columns, self._parsers, strict=True) if not c.plain
-                    },
+                    converters={c.index: parse for c, parse in zip(columns, self._parsers, strict=True) if not c.plain},
                     comments=None,
                     quotechar='"',
                     ndmin=2,
@@ -77,11 +77,9 @@ class RowParser:
     def _parse_each(self, block: str) -> Floats:
         layout, repairs = self._layout, self._repairs
         time = self._columns[0]
-        others = [
-            (column.index, parse) for column, parse in zip(self._columns[1:], self._parsers[1:], strict=True)
-        ]
+        others = [(column.index, parse) for column, parse in zip(self._columns[1:], self._parsers[1:], strict=True)]
         rows = []
-        for line in block.removesuffix("\n").split("\n"):
+        for line in block.removesuffix("\n").split("\n") if block else ():
             row = fields(line, layout.separator)
             if not width(row):
                 repairs["skipped {} empty rows"] += 1
@@ -92,19 +90,13 @@ class RowParser:
             else:
                 extra = width(row) > self._widest
                 row += [""] * (self._widest - len(row))
-                stamp = (
-                    row[time.index]
-                    if time.date_index is None
-                    else f"{row[time.date_index]} {row[time.index]}"
-                )
+                stamp = row[time.index] if time.date_index is None else f"{row[time.date_index]} {row[time.index]}"
                 if not isfinite(seconds := time.parse(stamp)):
                     repairs[self._kind_of(row)] += 1
                 elif extra:
                     repairs["skipped {} rows with too many fields"] += 1
                 else:
-                    rows.append(
-                        [seconds] + [parse(row[at]) if at < len(row) else nan for at, parse in others]
-                    )
+                    rows.append([seconds] + [parse(row[at]) if at < len(row) else nan for at, parse in others])
         return np.array(rows, dtype=float).reshape(-1, len(self._columns)).T
 
     def _kind_of(self, row: list[str]) -> str:
@@ -112,10 +104,6 @@ class RowParser:
         used = [column.index for column in self._columns if column.index < len(headers)]
         if all(row[at].strip() == headers[at] for at in used):
             return "skipped {} repeated headers"
-        if (
-            role_count(row) >= 2
-            and sum(field.strip() in headers for field in row if field) >= 2
-            and any(headers)
-        ):
+        if role_count(row) >= 2 and sum(field.strip() in headers for field in row if field) >= 2 and any(headers):
             raise UserError("its columns change part of the way through: split the file at its second header")
         return "skipped {} rows without a time"

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from cellwarden_tools.errors import UserError
 
 LONGEST_LINE = 1_000_000
 _BLOCK = 1 << 20
+_QUOTED = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?=[,;\t\n])')
 _SAMPLE = 1 << 16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,12 +53,10 @@ class Text:
                 self.bytes_read = os.lseek(file.fileno(), 0, os.SEEK_CUR)
                 first = fresh.find("\n")
                 if len(rest) + (first if first >= 0 else len(fresh)) > LONGEST_LINE:
-                    raise UserError(
-                        f"{self.path} has a line over 1 MB long, so it is not a table of readings"
-                    )
+                    raise UserError(f"{self.path} has a line over 1 MB long, so it is not a table of readings")
                 whole, newline, after = fresh.rpartition("\n")
                 if newline:
-                    yield rest + whole + newline
+                    yield _without_breaks_in_quotes(rest + whole + newline)
                     rest = ""
                 rest += after
             if rest.strip("\x1a\0 "):
@@ -80,6 +80,13 @@ class Text:
         except UnicodeDecodeError:
             return _legacy_encoding(head)
         return "utf-8"
+
+
+def _without_breaks_in_quotes(block: str) -> str:
+    """A note with a line break in it must not split its row."""
+    if '"' in block and any(line.count('"') % 2 for line in block.split("\n")):
+        return _QUOTED.sub(lambda field: field[0].replace("\n", " "), block)
+    return block
 
 
 def _legacy_encoding(head: bytes) -> str:

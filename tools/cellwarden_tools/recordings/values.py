@@ -11,14 +11,13 @@ from cellwarden_tools.recordings import names
 Parser = Callable[[str], float]
 
 _WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(\D+)")
+_ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _THOUSANDS = {mark: re.compile(rf"(?<=\d)[{mark}'\s](?=\d{{3}}(?!\d))") for mark in ".,"}
 _DURATION = re.compile(
     r"(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[-.\s](?=\d+:\d+:)))?(\d+):(\d+(?:\.\d*)?)(?::(\d+(?:\.\d*)?))?(?::(\d{3}))?"
 )
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[T\s,_]+|$)")
-_CLOCK = re.compile(
-    r"(\d+):(\d+)(?::(\d+(?:[.:]\d*)?))?\s*([AP]M)?\s*(?:Z|UTC|([-+]\d\d):?(\d\d))?", re.IGNORECASE
-)
+_CLOCK = re.compile(r"(\d+):(\d+)(?::(\d+(?:[.:]\d*)?))?\s*([AP]M)?\s*(?:Z|UTC|([-+]\d\d):?(\d\d))?", re.IGNORECASE)
 _CHARGE = re.compile(r"c|ch|cha|.*(chg|charg|laden|充电).*")
 _DISCHARGE = re.compile(r"d|dis|dch|dsg|.*(dchg|disch|entladen|放电).*")
 _REST = re.compile(r"r|o|p|pau|.*(rest|pause|idle|ocv|搁置).*")
@@ -36,6 +35,8 @@ def number(decimal: str, size: float = 1.0, quantity: str = "") -> Parser:
             except ValueError:
                 pass
         text = field.strip().replace("−", "-")
+        if negative := _ACCOUNTANTS_MINUS.fullmatch(text):
+            text = "-" + (negative[1] or negative[2])
         text = grouping.sub("", text) if decimal else text
         text = text if decimal == "." else text.replace(",", ".")
         try:
@@ -114,9 +115,7 @@ class DateStamps:
             except ValueError:
                 continue
         if not gaps:
-            raise UserError(
-                f"{'/'.join(map(str, parts))} is no date: choose another column with --column time="
-            )
+            raise UserError(f"{'/'.join(map(str, parts))} is no date: choose another column with --column time=")
         best = min(gaps, key=lambda order: (gaps[order] < 0, abs(gaps[order])))
         self._orders = [order for order in gaps if gaps[order] == gaps[best]]
         return gaps[best]
@@ -153,9 +152,7 @@ def pin(role: str, decimal: str) -> Parser:
             return nan
         value = _PIN_WORDS.get(word) if role == "ctl" else {"true": 1.0, "false": 0.0}.get(word, plain(word))
         if value is None or (role != "ctl" and value not in (0, 1)):
-            raise UserError(
-                f"{role} is {field!r}: give {'low, middle, high or open' if role == 'ctl' else '0 or 1'}"
-            )
+            raise UserError(f"{role} is {field!r}: give {'low, middle, high or open' if role == 'ctl' else '0 or 1'}")
         return value
 
     return parse

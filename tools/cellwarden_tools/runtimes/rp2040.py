@@ -87,9 +87,7 @@ class Rp2040:
         else:
             outputs |= engine.CO_OFF * (not asserted["co"]) | engine.DO_OFF * (not asserted["do"])
         self._note_bypass()
-        bypassed = sum(
-            1 << cell for cell, at in enumerate(self._last_bypassed) if now - at <= _LONGEST_PAUSE_US
-        )
+        bypassed = sum(1 << cell for cell, at in enumerate(self._last_bypassed) if now - at <= _LONGEST_PAUSE_US)
         if (state, outputs, bypassed) != self.result:
             self.result = (state, outputs, bypassed)
             self.changed_at = max(round((self._edge_at or now) - self._origin), self.changed_at)

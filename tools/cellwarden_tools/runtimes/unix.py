@@ -35,9 +35,7 @@ def find_interpreter() -> tuple[str, ...]:
     if probe.returncode or len(version) != 2:
         raise UserError(f"{command[-1]} cannot run viper code on this machine: {_REMEDY}")
     if version < (1, 26):
-        raise UserError(
-            f"{command[-1]} is MicroPython {version[0]}.{version[1]}, which is too old: {_REMEDY}"
-        )
+        raise UserError(f"{command[-1]} is MicroPython {version[0]}.{version[1]}, which is too old: {_REMEDY}")
     return command
 
 
@@ -78,8 +76,6 @@ class MicroPython:
         print(json.dumps([request, argument], ensure_ascii=False), file=self._process.stdin, flush=True)
         answer = self._process.stdout.readline()
         if not answer.startswith("["):
-            raise UserError(
-                f"MicroPython stopped: {(answer + self._process.communicate()[0]).strip()[-200:]}"
-            )
+            raise UserError(f"MicroPython stopped: {(answer + self._process.communicate()[0]).strip()[-200:]}")
         self.now, result, self._resting = json.loads(answer)
         self.changed_at, self.result = self.now, tuple(result)

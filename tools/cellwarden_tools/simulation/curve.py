@@ -50,9 +50,5 @@ def load(curve: Any, folder: Path = Path()) -> Curve:
     try:
         return Curve(json.loads(path.read_bytes())["points"])
     except (OSError, ValueError, KeyError, TypeError) as error:
-        reason = (
-            "there is no such file" if isinstance(error, OSError) else f"its points are unusable ({error})"
-        )
-        raise ValueError(
-            f"{curve!r}: {reason}; give {' or '.join(built_in)}, a JSON file, or points"
-        ) from None
+        reason = "there is no such file" if isinstance(error, OSError) else f"its points are unusable ({error})"
+        raise ValueError(f"{curve!r}: {reason}; give {' or '.join(built_in)}, a JSON file, or points") from None

@@ -13,9 +13,7 @@ import numpy as np
 from cellwarden_tools.recordings.recording import Recording
 from cellwarden_tools.recordings.rows import Floats
 
-_KNOTS = np.array(
-    [0, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995, 1]
-)
+_KNOTS = np.array([0, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995, 1])
 _TIME_CONSTANTS = (10.0, 30.0, 100.0)
 _NEARLY_EMPTY = 0.2
 _LEAST_RISE = 0.001  # volts between two points, so that the curve can be inverted
@@ -24,9 +22,7 @@ _LEAST_RISE = 0.001  # volts between two points, so that the curve can be invert
 def fit(recording: Recording, until: float) -> dict[str, Any]:
     """Least squares for V = curve(charge) + r0 * I + r1 * (I through a lag of tau)."""
     chunks = list(recording.chunks())
-    time, volts, current = (
-        np.concatenate([chunk[role] for chunk in chunks]) for role in ("time", "cell1", "current")
-    )
+    time, volts, current = (np.concatenate([chunk[role] for chunk in chunks]) for role in ("time", "cell1", "current"))
     steps = np.diff(time, prepend=0)
     fitted = time <= until
     if fitted.all() or (fitted & (current < 0)).sum() < 2 * len(_KNOTS):
@@ -52,9 +48,7 @@ def fit(recording: Recording, until: float) -> dict[str, Any]:
 
     error, tau, values, errors = min((attempt(tau) for tau in _TIME_CONSTANTS), key=lambda found: found[0])
     return {
-        "points": [
-            [float(x), round(float(y), 4)] for x, y in zip(_KNOTS, np.cumsum(values[:-2]), strict=True)
-        ],
+        "points": [[float(x), round(float(y), 4)] for x, y in zip(_KNOTS, np.cumsum(values[:-2]), strict=True)],
         "capacity_ah": round(capacity / 3600, 3),
         "r0": round(values[-2], 4),
         "r1": round(values[-1], 4),

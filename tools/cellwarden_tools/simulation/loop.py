@@ -66,9 +66,7 @@ class Simulation:
             self.protector = given
             given.apply(inputs, None)
         else:
-            self.protector = Protector.from_inputs(
-                settings, runtimes.start(on, settings, board), inputs, None
-            )
+            self.protector = Protector.from_inputs(settings, runtimes.start(on, settings, board), inputs, None)
         if rig := getattr(self.protector.runtime, "rig", None):
             rig.on_sample = lambda name: self._sample_on_board(rig, name)
 
@@ -86,9 +84,7 @@ class Simulation:
     @property
     def warnings(self) -> list[str]:
         self._note_cycling()
-        reasons = {
-            "overdischarge": "the cell rebounds past VDU once the load is cut, and no power-down holds DO off"
-        }
+        reasons = {"overdischarge": "the cell rebounds past VDU once the load is cut, and no power-down holds DO off"}
         return [
             f"{name} trips again and again: {reasons.get(name, 'it releases with its cause still there')}"
             for name in self._cycling
@@ -115,9 +111,7 @@ class Simulation:
             elif name in _PINS:
                 self.protector.set(**{name: value})
             else:
-                raise ValueError(
-                    f"{name}: give load, capacitor, charger, temp_c, volts or {', '.join(_PINS)}"
-                )
+                raise ValueError(f"{name}: give load, capacitor, charger, temp_c, volts or {', '.join(_PINS)}")
         self._since_event = 0
         self._entries_at_change = len(self.protector.timeline)
         self._respond()
@@ -192,9 +186,7 @@ class Simulation:
     def _sample_on_board(self, rig: Any, channel: str) -> None:
         """The firmware does its own pausing, so a cell reads as the bypass pins stand at that moment."""
         if channel.startswith("cell"):
-            rig.set(
-                {channel: self.cells.measured(int(channel[4:]) - 1, self._solution.current, rig.bypassed)}
-            )
+            rig.set({channel: self.cells.measured(int(channel[4:]) - 1, self._solution.current, rig.bypassed)})
 
     def _thermistor(self, celsius: Any) -> dict[str, int]:
         ratio = thermistor.ratio(quantity("temp_c", celsius, "C", -80, 250), self.settings.values)

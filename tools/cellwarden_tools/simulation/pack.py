@@ -18,9 +18,7 @@ def quantity(name: str, value: Any, unit: str, lowest: float, highest: float) ->
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     if not lowest <= number <= highest:
-        raise ValueError(
-            f"{name}: give {units.show(lowest, unit)} to {units.show(highest, unit)}, not {value!r}"
-        )
+        raise ValueError(f"{name}: give {units.show(lowest, unit)} to {units.show(highest, unit)}, not {value!r}")
     return number
 
 
@@ -59,9 +57,7 @@ class Cells:
         except ValueError as error:
             raise ValueError(f"curve: {error}") from None
         self.count = count
-        self.coulombs = [
-            3600 * each for each in per_cell("capacity_ah", pack.capacity_ah, count, "", 1e-6, 1e4)
-        ]
+        self.coulombs = [3600 * each for each in per_cell("capacity_ah", pack.capacity_ah, count, "", 1e-6, 1e4)]
         self._r0 = per_cell("r0", pack.r0, count, "Ohm", 1e-5, 100)
         self._r1 = per_cell("r1", pack.r1, count, "Ohm", 0, 100)
         self._tau = per_cell("tau", pack.tau, count, "s", 1e-3, 1e6)
@@ -78,9 +74,7 @@ class Cells:
             self.rest_at(pack.volts)
 
     def rest_at(self, volts: Any) -> None:
-        self.charge = [
-            self._curve.charge_at(each) for each in per_cell("volts", volts, self.count, "V", 0, 5)
-        ]
+        self.charge = [self._curve.charge_at(each) for each in per_cell("volts", volts, self.count, "V", 0, 5)]
         self._relaxing = [0.0] * self.count
         self._look_up()
 
@@ -120,9 +114,7 @@ class Cells:
             self.bled[cell] += bleed * seconds
             self.charge[cell] -= (current + bleed) * seconds / self.coulombs[cell]
             settled = self._r1[cell] * (current + bleed)
-            self._relaxing[cell] = settled + (self._relaxing[cell] - settled) * exp(
-                -seconds / self._tau[cell]
-            )
+            self._relaxing[cell] = settled + (self._relaxing[cell] - settled) * exp(-seconds / self._tau[cell])
         self._look_up()
 
     def _bleed(self, cell: int, current: float, bypassed: int) -> float:
@@ -132,6 +124,4 @@ class Cells:
 
     def _look_up(self) -> None:
         self._open = [self._curve.at(charge) for charge in self.charge]
-        self._behind_r0 = [
-            max(volts, 0) - lag for (volts, _), lag in zip(self._open, self._relaxing, strict=True)
-        ]
+        self._behind_r0 = [max(volts, 0) - lag for (volts, _), lag in zip(self._open, self._relaxing, strict=True)]

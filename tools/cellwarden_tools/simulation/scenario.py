@@ -107,9 +107,7 @@ class Scenario:
                 for key, wanted in expected.items():
                     found = getattr(simulation.protector, key)
                     if found != wanted and not (isinstance(found, list) and sorted(found) == sorted(wanted)):
-                        failures.append(
-                            f"step {number}, at {at / 1e6:g} s: expected {key} {wanted}, found {found}"
-                        )
+                        failures.append(f"step {number}, at {at / 1e6:g} s: expected {key} {wanted}, found {found}")
                 if changes:
                     simulation.set(**changes)
         return simulation, failures + self._final_failures(simulation)
@@ -120,9 +118,7 @@ class Scenario:
         if "statuses" in self._expect and seen != [sorted(names) for names in self._expect["statuses"]]:
             failures.append(f"expected the statuses {self._expect['statuses']}, found {seen[:20]}")
         failures += [
-            f"expected no {name}"
-            for name in self._expect.get("never", [])
-            if any(name in names for names in seen)
+            f"expected no {name}" for name in self._expect.get("never", []) if any(name in names for names in seen)
         ]
         volts = simulation.cells.resting_volts()
         if max(volts) - min(volts) >= quantity("", self._expect.get("spread_below", 5), "V", 0, 5):

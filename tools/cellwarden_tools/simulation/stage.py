@@ -55,14 +55,10 @@ class Stage:
         load = self._one_path(source, ohms, do, do, outputs, replace(outside, charger=None))
         if not outside.charger:
             return load
-        charger = self._one_path(
-            source - ohms * load.current, ohms, co, co, 0, Outside(charger=outside.charger)
-        )
+        charger = self._one_path(source - ohms * load.current, ohms, co, co, 0, Outside(charger=outside.charger))
         return Solution(load.current + charger.current, min(load.vm, charger.vm), load.load_volts)
 
-    def _one_path(
-        self, source: float, ohms: float, co: bool, do: bool, outputs: int, outside: Outside
-    ) -> Solution:
+    def _one_path(self, source: float, ohms: float, co: bool, do: bool, outputs: int, outside: Outside) -> Solution:
         pull = 1 / self._pulls[0] if outputs & engine.PULL_VDD else 0.0
         for allowed, way, diode in ((do, 1, not co), (co, -1, not do)):
             if allowed:

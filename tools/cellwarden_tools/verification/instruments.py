@@ -82,9 +82,7 @@ class Instruments:
         phases = 25 if limits.typ < 0.002 else 4 if limits.typ < 0.02 else 1
         measured = []
         for phase in range(phases):
-            self.device.advance_to(
-                self.device.runtime.now // TICK_US * TICK_US + TICK_US + phase * TICK_US // phases
-            )
+            self.device.advance_to(self.device.runtime.now // TICK_US * TICK_US + TICK_US + phase * TICK_US // phases)
             measured.append(self.delay(step, watch, limits))
             self.recover()
         return measured

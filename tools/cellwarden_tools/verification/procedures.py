@@ -117,9 +117,7 @@ class Procedures:
             delay = "t" + key[1:]
             level = self.limits[key]
             higher = [self.limits[other].min for other in keys if self.s[other] > self.s[key]]
-            beyond = min(
-                [level.max + (level.max - level.typ) / 3] + [(level.max + low) / 2 for low in higher]
-            )
+            beyond = min([level.max + (level.max - level.typ) / 3] + [(level.max + low) / 2 for low in higher])
             timed = bench.delays(self.load | {sense: beyond}, do_off, self.limits[delay])
             yield delay, None, timed
             if key == keys[0]:

@@ -63,9 +63,7 @@ def verify(
             else:
                 worst = max(seen, key=lambda value: abs(value - typical))
                 passed = low <= min(seen) and max(seen) <= high
-                result = Result(
-                    expected.part, item, cell, low, typical, high, worst, passed, min(seen), max(seen)
-                )
+                result = Result(expected.part, item, cell, low, typical, high, worst, passed, min(seen), max(seen))
             results[item, cell] = result
     return list(results.values())
 
