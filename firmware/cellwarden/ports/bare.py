@@ -36,21 +36,11 @@ class Port:
 
     def start(self, s: "array[int]", table: "array[int]") -> None:
         s[STALL_GAP] = _STALL_US[self._board.port]
-        led, dark = Pin(self._board.outputs["led"]).value, self._board.idle_level("led")
-        last = ticks_us()
-
-        def tick(timer: Timer) -> None:
-            nonlocal last
-            began = ticks_us()
-            s[ELAPSED] = ticks_diff(began, last) & 0x1FFFFFFF
-            last = began
-            sense(s, table)
-            off = 3 if s[WARMING] else table[OUTPUTS] & 3
-            led(dark if off == 3 else ~(s[MICROS] // _HALF_PERIODS_US[off]) & 1 ^ dark)
-            self._worst = max(self._worst, ticks_diff(ticks_us(), began))
-
+        self._words, self._table = s, table
+        self._led, self._dark = Pin(self._board.outputs["led"]), self._board.idle_level("led")
+        self._last = ticks_us()
         hard = {"hard": True} if self._board.port == "rp2" else {}
-        self._timer.init(mode=Timer.PERIODIC, freq=1_000_000 // TICK_US, callback=tick, **hard)
+        self._timer.init(mode=Timer.PERIODIC, freq=1_000_000 // TICK_US, callback=self._tick, **hard)
 
     def stop(self) -> None:
         self._timer.deinit()
@@ -61,3 +51,13 @@ class Port:
 
     def caveat(self, values: "dict[str, float]") -> str:
         return "the inputs are made up: set them with cellwarden.inputs(cell1=4.6)"
+
+    def _tick(self, timer: Timer) -> None:
+        s, began = self._words, ticks_us()
+        s[ELAPSED] = ticks_diff(began, self._last) & 0x1FFFFFFF
+        self._last = began
+        sense(s, self._table)
+        off = 3 if s[WARMING] else self._table[OUTPUTS] & 3
+        lit = off != 3 and not s[MICROS] // _HALF_PERIODS_US[off] & 1
+        self._led.value(self._dark ^ lit)
+        self._worst = max(self._worst, ticks_diff(ticks_us(), began))
