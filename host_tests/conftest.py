@@ -24,6 +24,8 @@ def _missing(find):
 def pytest_collection_modifyitems(items):
     reasons = {"rp2040": _missing(find_image), "micropython": _missing(find_interpreter)}
     for item in items:
+        if item.get_closest_marker("rp2040"):  # tracing would only slow the emulator down
+            item.add_marker(pytest.mark.no_cover)
         for marker, reason in reasons.items():
             if reason and item.get_closest_marker(marker):
                 item.add_marker(pytest.mark.skip(reason=reason))

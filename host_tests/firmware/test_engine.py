@@ -157,3 +157,12 @@ def test_overdischarge_that_only_a_load_holds_latches_no_cell_on_restoring():
     table = pinned("S-8209AAA").runtime.logic.table
     engine.restore(table, 2, 0, engine.BLEED)
     assert table[engine.CELL_LATCHES + 1] == 0
+
+
+def test_a_step_leaves_no_work_behind_and_a_release_level_wakes_only_a_set_latch(monkeypatch):
+    p = pinned("S-8244AAA")
+    assert delay(p, cell1=4.5) == 1.5
+    p.set(cell1=3.5)
+    monkeypatch.setattr(engine, "_settle", lambda table: pytest.fail("a latch was looked at"))
+    p.set(cell1=4.2)
+    assert p.wait(1) is None

@@ -188,7 +188,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
 
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))
-    command("pip", "install", "--quiet", "--no-deps", "--target", site, source)
+    command("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--target", site, source)
     shutil.rmtree(source)
     (tmp_path / "log.csv").write_text("time_s,cell1_v\n0,4.6\n1,4.6\n")
     script = (
