@@ -259,6 +259,11 @@ def test_a_file_without_a_header_reads_by_column_numbers(read):
         (rows("time,Voltage", lambda t, v, i: f"0:0{t // 60},{v}"), "h:m or m:s"),
         ("time,Voltage,Current\n0,3.7,0\n1,3.8,1\n2,3.7,0\n3,3.6,1\n4,3.7,0\n", "--positive"),
         (PLAIN.replace("3.", "3,").replace(".5", ",5"), "cannot be told apart"),
+        ("Time (s)\tVoltage (mV)\tCurrent (mA)\n0\t3700\t-500\n1\t3600\t-12,500\n", "--decimal"),
+        ("Time (s);Voltage (mV)\n0;3.700\n1;3.600\n", "--decimal"),
+        (rows("time,voltage", lambda t, v, i: f"{180 - t},{v}"), "runs backwards"),
+        (rows("time,voltage", lambda t, v, i: f"{45352.5 + t / 86400},{v}"), "spreadsheet's dates"),
+        (rows("time,Channel,voltage", lambda t, v, i: f"{t // 120},{t % 120},{v}"), "several channels"),
         (PLAIN + "Time (s),Current (A),Voltage (V)\n240,0,3.7\n", "columns change"),
         ("time_s,cell1_v,ctl\n0,3.7,low\n1,3.7,hi\n", "low, middle, high or open"),
     ],
@@ -324,3 +329,8 @@ def test_any_damage_gives_a_recording_or_a_clear_refusal(tmp_path_factory, text,
                 assert np.isfinite(list(chunk.values())).all() and (np.diff(chunk["time"]) >= 0).all()
     except UserError as error:
         assert str(path) in str(error)
+
+
+def test_cell_columns_that_read_0_are_absent_unless_they_are_asked_for(read):
+    content = rows("time,Cell 1,Cell 2,Cell 3", lambda t, v, i: f"{t},{v},0,0")
+    assert [len(read(content, cells=cells).cells) for cells in (None, 2)] == [1, 2]

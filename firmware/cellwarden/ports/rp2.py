@@ -194,6 +194,13 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
         adc[_CS] = select | _START_MANY
 
         changed = int(sense(sensing, table))
+        if s[_NEWS] == _STARTED:
+            # That judged everything, with the gates off. Timers and the tick's own time count from here.
+            ptr32(s[_DEAD_MAN])[0] = _ARM
+            at = ptr32(s[_TIME])[0]
+            s[_OWED] = began - at
+            began = at
+            shorted = 0
         while True:
             off = 3 if s[_WARMING] else t[_OUTPUTS] & 3
             if off ^ s[_GATES_OFF]:
@@ -250,9 +257,6 @@ def _make_tick(sensing: "array[int]", table: "array[int]") -> "Callable[[Timer],
             watchdog[_SCRATCH] = state
             watchdog[_SCRATCH + 1] = cells
             watchdog[_SCRATCH + 2] = state ^ cells ^ _KEY
-            if s[_NEWS] == _STARTED:
-                ptr32(s[_DEAD_MAN])[0] = _ARM
-                began = ptr32(s[_TIME])[0]  # this tick judged everything, with the gates off
         watchdog[_LOAD] = _WATCHDOG_MS * 2000
         at = ptr32(s[_TIME])[0] - began
         if at > s[_WORST]:

@@ -86,7 +86,11 @@ def cautions(feed: Feed, timeline: Timeline) -> list[str]:
         found.append(f"the file's one cell stands for each of the part's {settings.cells}")
     has_current_limit = any(key in s for key, (signal, _) in LIMITS.items() if signal == "sense")
     if has_current_limit and not feed.judges_current:
-        reason = "give --shunt" if "current" in recording.roles else "the file has no current, and --shunt needs one"
+        reason = (
+            "give --shunt"
+            if "current" in recording.roles
+            else "no current was found for --shunt; map one with --column current=NAME, or vini=NAME"
+        )
         found.append(f"current protection is not judged: {reason}")
     if feed.shunt and "vini" in recording.roles:
         found.append("--shunt is not used, since the file gives VINI itself")

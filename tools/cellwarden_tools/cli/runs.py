@@ -43,6 +43,7 @@ def _open(
     separator: Separator,
     decimal: Decimal,
     encoding: Encoding,
+    cells: int | None,
 ) -> "Recording":
     from cellwarden_tools.recordings.options import Options
     from cellwarden_tools.recordings.recording import Recording
@@ -51,7 +52,7 @@ def _open(
     with output.progress("reading") as progress:
         return Recording(
             file,
-            Options(options.pairs("--column", columns), positive, separator, decimal, encoding),
+            Options(options.pairs("--column", columns), positive, separator, decimal, encoding, cells),
             progress,
         )
 
@@ -60,6 +61,8 @@ def _shunt(text: str | None) -> float | None:
     ohms = None if text is None else options.quantity("--shunt", text, "Ohm")
     if ohms is not None and not 0 < ohms <= 1000:
         raise UserError(f"--shunt: {text} makes no sense; give a value such as 5mOhm")
+    if text and ohms and ohms >= 1 and not text.strip()[-1].isalpha():
+        output.warn([f"--shunt {text} is taken as {ohms:g} ohms; for milliohms, write {text}mOhm"])
     return ohms
 
 
@@ -126,7 +129,7 @@ def replay(
     first = round(options.quantity("--from", start, "s") * 1e6)
     last = None if stop is None else round(options.quantity("--to", stop, "s") * 1e6)
     _check_outputs(file, plot, vcd)
-    with _open(file, columns, positive, separator, decimal, encoding) as recording:
+    with _open(file, columns, positive, separator, decimal, encoding, cells) as recording:
         count = len(recording.cells)
         if cells is None and (count > 1 or (recording.pin_trace and settings.cell_range[0] == 1)):
             if not settings.cell_range[0] <= count <= settings.cell_range[1]:
@@ -169,7 +172,7 @@ def replay(
                     units.show(round(value, 4), "V") if m.unit == "V" else f"{value:.1f} °C"
                     for value in (m.limit, m.nearest, m.margin)
                 ),
-                f"{m.t:.6g}" + "  passed" * (m.margin < 0),
+                f"{m.t:.6g}" + "  exceeded" * (m.margin < 0),
             ]
             for m in margins
         ),
@@ -193,7 +196,7 @@ def select(
 
     ohms = _shunt(shunt)
     with (
-        _open(file, columns, positive, separator, decimal, encoding) as recording,
+        _open(file, columns, positive, separator, decimal, encoding, cells) as recording,
         output.progress("judging") as progress,
     ):
         choices = choose(recording, len(recording.cells) if cells is None else cells, ohms, progress)

@@ -5,6 +5,12 @@ from cellwarden_tools import boards
 from cellwarden_tools.hardware import tables
 from cellwarden_tools.hardware.netlist import netlist
 
+_POWER = {
+    "rp2": "`v33` is the Pico's 3V3(OUT), and `ref` its ADC_VREF; the reference's R1 is already on the Pico. "
+    "GND is the bottom cell's negative, and goes to both GND and AGND. `tapN` is the top of cell N.",
+    "esp32": "`v33` is the dev board's 3V3 pin. GND is the bottom cell's negative. `tapN` is the top of cell N.",
+}
+
 
 def _markdown(rows: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(row) + " |" for row in [rows[0], ["---"] * len(rows[0]), *rows[1:]])
@@ -20,7 +26,7 @@ def texts(board: Board) -> dict[str, str]:
     if board.made_up:
         return {"README.md": "\n\n".join(page + pins) + "\n"}
     page += ["This circuit has been simulated, never built. Read [the hardware page](../../docs/hardware.md) first."]
-    page += ["![The schematic](schematic.svg)", *pins]
+    page += ["![The schematic](schematic.svg)", *pins, _POWER[board.port]]
     for design, rows in tables.variants(board).items():
         page += [f"## Each {design}", _markdown(rows)]
     page += ["## Parts", _markdown([["quantity", "part", "used as"], *tables.parts_list(board)])]

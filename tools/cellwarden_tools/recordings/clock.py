@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from cellwarden_tools.errors import UserError
 from cellwarden_tools.recordings.rows import Floats
 
 _LONGEST_STRAY = 3  # rows
@@ -27,6 +28,9 @@ class Clock:
         known = len(self._before)
         times = np.concatenate([self._before, table[0]])
         if ready and not known:
+            steps = np.diff(times)
+            if (steps < 0).sum() > (steps > 0).sum():
+                raise UserError("its time runs backwards: sort the rows with the oldest first")
             self._shift = -times[0]
         shifts = np.full(ready, self._shift)
         # One row beyond the ready ones is judged too, since it may show the last of them to be a stray.

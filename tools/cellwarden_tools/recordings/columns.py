@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from math import isfinite
 from statistics import median
 
@@ -12,6 +13,7 @@ from cellwarden_tools.recordings.options import Options
 
 TEMPERATURES = (-80.0, 250.0)  # a sensor that reads outside this is not connected
 _QUANTITY = {"time": "s", "current": "A", "charging": "A", "discharging": "A", "temp": "C", "th_ratio": ""}
+_CHANNEL = re.compile(r"(channel|chan|kanal|device|battery|cell)([ _]?(id|no\.?|number|index|#))|channel", re.I)
 _PINS = ("ctlc", "ctld", "psi", "ctl")
 _TO_CELSIUS = {"C": (1.0, 0.0), "K": (1.0, -273.15), "F": (5 / 9, -160 / 9)}
 
@@ -80,6 +82,10 @@ class Chooser:
         numbers = [value for value in map(column.parse, self._fields(column.index)) if isfinite(value)]
         return median([value for value in numbers if value] or [0.0]) * column.scale + column.offset
 
+    def _usual_step(self, column: Column) -> float:
+        steps = [b - a for a, b in pairwise(map(column.parse, self._fields(column.index)))]
+        return median([step for step in steps if step and isfinite(step)] or [1.0])
+
     def _best(self, role: str) -> list[int]:
         ranks = {place: found.rank for place, found in self._meanings.items() if found.role == role}
         return [place for place, rank in ranks.items() if rank == max(ranks.values())]
@@ -91,6 +97,9 @@ class Chooser:
     def _unused(self) -> list[int]:
         taken = {column.index for column in self.columns.values()}
         return [place for place in range(len(self.layout.headers)) if place not in taken and self._fields(place)]
+
+    def _unclaimed(self) -> list[int]:
+        return [place for place in self._unused() if not self._meanings.get(place, ("",))[0]] or self._unused()
 
     def _choose(self, role: str) -> None:
         places = [] if role in self._given else self._best(role)
@@ -157,8 +166,12 @@ class Chooser:
             column.scale, column.unit = 1e-3, "mV (from its values)"
         elif role == "time" and typical > 1e11:
             column.scale, column.unit = 1e-3, "ms (from its values)"
-        elif role == "time" and 30000 < typical < 70000 and re.search("date|datum|stamp", column.name.lower()):
+        elif role == "time" and 30000 < typical < 70000 and re.search("date|datum", column.name.lower()):
             column.scale, column.unit = 86400.0, "days (a spreadsheet's dates)"
+        elif role == "time" and 30000 < typical < 70000 and abs(self._usual_step(column)) < 0.01:
+            raise UserError(
+                f'"{column.name}" could be a spreadsheet\'s dates: say --column "time={column.name}:d" if so, else :s'
+            )
         elif quantity == "A" and any("mV" in other.unit for other in self.columns.values()):
             raise UserError(
                 f'"{column.name}" has no unit, and the voltage is in mV, so it could be in A or mA: '
@@ -219,7 +232,7 @@ class Chooser:
                 raise self._ask("the cells' numbers have a gap or a repeat", "cell1", plain)
         elif len(plain) != 1:
             problem = "several columns could be" if plain else "no column is known to be"
-            raise self._ask(f"{problem} the cell voltage", "cell1", plain or self._unused())
+            raise self._ask(f"{problem} the cell voltage", "cell1", plain or self._unclaimed())
         for number, place in enumerate(plain, 1):
             column = self.columns[f"cell{number}"] = self._column(f"cell{number}", place)
             typical = self._typical(column)
@@ -265,6 +278,9 @@ class Chooser:
             connected[0].unit += f" (the first of {len(connected)} sensors)"
 
     def _cross_check(self) -> None:
+        for place, header in enumerate(self.layout.headers):
+            if _CHANNEL.fullmatch(header) and place in self._unused() and len(set(self._fields(place))) > 1:
+                raise UserError(f'its rows are from several channels, by "{header}": keep the rows of one')
         for pair in (("vini", "current"), ("vm", "vmp"), ("th_ratio", "temp")):
             if all(role in self.columns for role in pair):
                 chosen = [role for role in pair if role in self._given]

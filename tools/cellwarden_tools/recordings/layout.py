@@ -88,7 +88,9 @@ def find(lines: list[str], options: Options) -> Layout:
         top = above[0] if above and width(rows[above[0]]) >= usual else first - 1
         if top < 0 or width(rows[top]) < usual:
             sample = [row for row, data in zip(rows[first:], is_data[first:], strict=True) if data]
-            return Layout(separator, _decimal(sample, options), [""] * usual, [""] * usual, first, sample)
+            return Layout(
+                separator, _decimal(sample, [], separator, options), [""] * usual, [""] * usual, first, sample
+            )
 
     headers = rows[top][: width(rows[top])]
     if separator == " ":
@@ -113,7 +115,7 @@ def find(lines: list[str], options: Options) -> Layout:
             f"its rows have {seen} fields but its header has {len(headers)}, so the columns cannot be told apart: "
             "save it with semicolons or tabs between the fields"
         )
-    layout.decimal = _decimal(layout.sample, options)
+    layout.decimal = _decimal(layout.sample, layout.units, separator, options)
     return layout
 
 
@@ -149,7 +151,7 @@ def _read_units(layout: Layout, row: list[str]) -> None:
             layout.units[place] = layout.units[place] or text
 
 
-def _decimal(sample: list[list[str]], options: Options) -> str:
+def _decimal(sample: list[list[str]], units: list[str], separator: str, options: Options) -> str:
     """A mark is the decimal one if some number has it where it could not group thousands."""
     if options.decimal:
         return options.decimal
@@ -163,5 +165,10 @@ def _decimal(sample: list[list[str]], options: Options) -> str:
                 certain.add(marks[-1])
     if len(seen) == 2 and not certain:
         raise UserError('its numbers have both "." and ",", and either could be the decimal mark: give --decimal')
+    for mark in () if certain else seen & ({",", "."} if separator == ";" else {","}):
+        for place, unit in enumerate(units):
+            marked = [row[place] for row in sample if place < len(row) and _GROUPED[mark].fullmatch(row[place])]
+            if marked and names.UNITS.get(names.unit_key(unit), ("", 1))[1] < 1:
+                raise UserError(f'in {marked[0]} {unit}, "{mark}" could mark decimals or thousands: give --decimal')
     marks = sorted(certain or seen or ".")
     return marks[0] if len(marks) == 1 else ""

@@ -17,6 +17,7 @@ class Options:
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    cells: int | None = None  # keep this many cell columns, even if the last always read 0
 
     def __post_init__(self) -> None:
         for role in self.columns:

@@ -178,11 +178,12 @@ class Recording:
 
     def _settle_cells(self) -> None:
         absent = []
-        while len(self.cells) > 1 and not self.pin_trace and self._extremes[self.cells[-1]] == (0, 0):
+        least = len(self.cells) if self.pin_trace else self._options.cells or 1
+        while len(self.cells) > max(least, 1) and self._extremes[self.cells[-1]] == (0, 0):
             absent.append(self.cells.pop())
         self._refuse_too_many_cells(len(self.cells))
         if absent:
-            self.warnings.append(f"left out {len(absent)} cell columns that always read 0")
+            self.warnings.append(f"left out {len(absent)} cell columns that always read 0; --cells keeps a dead cell")
         self.roles = [role for role in self._stored if role not in absent and role != "state"]
 
     def _settle_sign(self) -> None:

@@ -214,7 +214,7 @@ def _load(value: Any) -> Outside:
         return Outside(1 / SHORT_OHMS)
     if isinstance(value, str) and value.strip()[-1:] in ("A", "a"):
         return Outside(amperes=quantity("load", value, "A", 0, 1e4))
-    if isinstance(value, str) and value.strip()[-1:].isalpha():
+    if isinstance(value, str) and value.strip().lower().endswith(("ohm", "ohms", "ω", "r", "k")):
         return Outside(1 / quantity("load", value, "Ohm", 1e-4, 1e9))
     raise ValueError(f'load: give a unit, as in "2A" or "10Ohm", or "short" or "none"; not {value!r}')
 

@@ -57,7 +57,7 @@ class Cells:
         except ValueError as error:
             raise ValueError(f"curve: {error}") from None
         self.count = count
-        self.coulombs = [3600 * each for each in per_cell("capacity_ah", pack.capacity_ah, count, "", 1e-6, 1e4)]
+        self.coulombs = [3600 * each for each in per_cell("capacity_ah", pack.capacity_ah, count, "Ah", 1e-6, 1e4)]
         self._r0 = per_cell("r0", pack.r0, count, "Ohm", 1e-5, 100)
         self._r1 = per_cell("r1", pack.r1, count, "Ohm", 0, 100)
         self._tau = per_cell("tau", pack.tau, count, "s", 1e-3, 1e6)

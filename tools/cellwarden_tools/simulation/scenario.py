@@ -180,6 +180,6 @@ def _list(key: str, value: Any) -> list[Any]:
 
 
 def _statuses(names: Any) -> None:
-    for name in _list("statuses", names):
+    for name in _list("status", names):
         if name not in STATUSES:
             raise ValueError(f"{name!r} is no status; there are {', '.join(STATUSES)}")
