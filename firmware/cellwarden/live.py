@@ -130,7 +130,7 @@ def _adopt(table: object, fresh: object, before: object, words: object) -> int:
         if t[int(at)] != b[int(at)]:
             return 0
     ptr32(words)[int(sensing.OWED)] = 0  # the new timers start now
-    size = int(len(fresh))  # noqa: RUF046 (viper needs the cast)
+    size = int(len(fresh))  # type: ignore[arg-type]  # noqa: RUF046 (viper needs the cast)
     while size:
         size -= 1
         t[size] = f[size]
