@@ -282,6 +282,8 @@ def _late(sensing: object) -> int:
     """Count a late tick. After a stall, nobody knows what happened: start afresh, after a quiet spell."""
     s = ptr32(sensing)
     gap = s[ELAPSED]
+    if s[MICROS] == gap and not s[SECONDS]:  # the first tick: this is only how long its timer took to start
+        return 0
     s[LATE_TICKS] = s[LATE_TICKS] + 1
     if gap > s[LONGEST_GAP]:
         s[LONGEST_GAP] = gap
