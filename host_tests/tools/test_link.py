@@ -216,3 +216,25 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
         finally:
             board.terminate()
     assert "S-82A1AAB on pico_1s: CO on, DO on" in done.stdout
+
+
+def installed_by_mip():
+    """The files that mpremote's own installer writes for `package.json`."""
+    from mpremote import mip
+
+    class Board(dict):
+        def fs_exists(self, path):
+            return True
+
+        def fs_writefile(self, path, data, **_):
+            self[path.lstrip("/")] = bytes(data)
+
+    board = Board()
+    mip._install_package(board, str(ROOT / "package.json"), "", "/lib", None, False)
+    return dict(board)
+
+
+def test_mip_installs_the_package_from_a_checkout():
+    files = installed_by_mip()
+    assert files["lib/cellwarden/ports/rp2.py"] == (ROOT / "firmware/cellwarden/ports/rp2.py").read_bytes()
+    assert len(files) > 30
