@@ -132,38 +132,42 @@ def step(table: object, elapsed: int) -> int:
     base = uint(t)
     t[NOW] = (t[NOW] + elapsed) & _CLOCK
 
-    at = t[CELLS_END] - CELL
-    cells = ptr32(base + (CELL << 2))
-    vdd = 0
-    while at:
-        at -= 1
-        vdd += cells[at] - ZERO
-    t[VDD] = vdd + ZERO
-    t[PACK] = vdd - t[VM] + 2 * ZERO
+    queued = t[QUEUED]
+    if queued ^ t[ALWAYS_QUEUED]:  # a cell may have moved
+        at = t[CELLS_END] - CELL
+        cells = ptr32(base + (CELL << 2))
+        zero = ZERO
+        vdd = zero
+        while at:
+            at -= 1
+            vdd += cells[at] - zero
+        t[VDD] = vdd
+    vdd = t[VDD] - ZERO
+    t[PACK] = t[VDD] - t[VM] + ZERO
     t[SHARE] = t[VM] - (((vdd >> 12) * t[RATIO] + (((vdd & 4095) * t[RATIO]) >> 12)) >> 3)
 
-    queued = t[QUEUED]
     while queued ^ QUEUE:
         queued -= 1
-        source = t[queued]
-        value = t[source]
-        at = t[source + INPUTS]  # the highest rung at or below the last value
+        source = ptr32(base + (t[queued] << 2))
+        value = source[0]
+        rung = ptr32(base + (source[INPUTS] << 2))  # the highest at or below the last value
         while True:
-            rung = ptr32(base + (at << 2))
             if value < rung[0]:
-                at -= RUNG_SIZE
+                crossed = rung
+                source[INPUTS] = source[INPUTS] - RUNG_SIZE
+                rung = ptr32(base + (source[INPUTS] << 2))
             elif value < rung[RUNG_SIZE]:
                 break
             else:
-                at += RUNG_SIZE
-                rung = ptr32(base + (at << 2))
-            t[source + INPUTS] = at
-            before = rung[_MEMBERS]
-            after = before ^ t[source + 2 * INPUTS]
-            rung[_MEMBERS] = after
-            if not (before ^ rung[_IDLE] and after ^ rung[_IDLE]):
-                t[FLAGS] = t[FLAGS] ^ rung[_FLAG]
-            t[DIRTY] = t[DIRTY] | rung[_RUNG_WAKES] | (rung[_RUNG_WAKES_IF_SET] & t[SET])
+                source[INPUTS] = source[INPUTS] + RUNG_SIZE
+                rung = ptr32(base + (source[INPUTS] << 2))
+                crossed = rung
+            before = crossed[_MEMBERS]
+            after = before ^ source[2 * INPUTS]
+            crossed[_MEMBERS] = after
+            if not (before ^ crossed[_IDLE] and after ^ crossed[_IDLE]):
+                t[FLAGS] = t[FLAGS] ^ crossed[_FLAG]
+            t[DIRTY] = t[DIRTY] | crossed[_RUNG_WAKES] | (crossed[_RUNG_WAKES_IF_SET] & t[SET])
     t[QUEUED] = t[ALWAYS_QUEUED]
 
     due = 0
@@ -252,6 +256,8 @@ def _latch_cells(table: object, due: int) -> int:
         rung = ptr32(base + (bank[_RELEASE_RUNG] << 2))
         # Clear cells that trip, and latched ones that release and do not trip.
         pending = (trips | latched & (rung[_MEMBERS] ^ rung[_IDLE])) ^ (trips & latched)
+        if not pending | bank[_PENDING]:
+            continue
         begun = (pending | bank[_PENDING]) ^ bank[_PENDING]
         visit = pending if due else begun
         flipped = 0

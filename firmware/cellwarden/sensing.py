@@ -236,14 +236,15 @@ def sense(sensing: object, table: object) -> int:
             t[_VM] = value
     if s[DIGITAL] ^ s[LAST_DIGITAL]:
         s[LAST_DIGITAL] = s[DIGITAL]
-        at = s[PIN_LIST]
-        while s[at]:
-            value = _ZERO + 1_000_000 if s[DIGITAL] & s[at] else _ZERO
-            if t[s[at + 1]] ^ value:
-                t[s[at + 1]] = value
-                t[queued] = s[at + 1]
+        pin = ptr32(base + (s[PIN_LIST] << 2))
+        while pin[0]:
+            value = _ZERO + 1_000_000 if s[DIGITAL] & pin[0] else _ZERO
+            at = pin[1]
+            if t[at] ^ value:
+                t[at] = value
+                t[queued] = at
                 queued += 1
-            at += PIN_SIZE
+            pin = ptr32(uint(pin) + (PIN_SIZE << 2))
     if s[POST]:
         t[s[POST]] = s[POST_VALUE]
         t[queued] = s[POST]
