@@ -77,6 +77,12 @@ def measure(name: str, churn_s: float) -> dict[str, Any]:
     resting = busy_per_tick(interrupts(chip, 25_000))
 
     loaded = HEAVIEST[name][1]
+    starting: list[float] = []
+    for _ in range(len(rig.board.channels)):  # start and stop the timers at each slot of the scan
+        for inputs in (loaded | {"th": 0.5}, rest):
+            rig.set(inputs)
+            starting += busy_per_tick(interrupts(chip, 4 * TICK_US))
+        chip.run(21 * TICK_US)
     if "th" in loaded:  # wait for the thermistor's next sample
         rig.set({"th": loaded["th"]})
         chip.run_until(lambda: rig.asserted["thermistor_power"], 600_000, TICK_US)
@@ -95,7 +101,7 @@ def measure(name: str, churn_s: float) -> dict[str, Any]:
         "board": name,
         "part": settings.part,
         "busy_mean_us": round(max(mean(resting), mean(timing)), 1),
-        "busy_worst_us": round(max(resting + timing), 1),
+        "busy_worst_us": round(max(resting + starting + timing), 1),
         "busy_rest_us": round(mean(resting), 1),
         "busy_trip_us": round(max(changing), 1),
         "heap_bytes": heap,
