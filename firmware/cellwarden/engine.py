@@ -23,7 +23,7 @@ are millionths (microvolts) plus ZERO, and the clock, in microseconds, wraps at 
 
 import sys
 
-if sys.implementation.name != "micropython":
+if sys.implementation.name != "micropython":  # pragma: no branch (coverage runs under CPython)
     from cellwarden.cpython import const, micropython, ptr32, uint
 
 TYPE_CHECKING = False
