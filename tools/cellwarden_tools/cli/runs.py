@@ -2,13 +2,15 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from cellwarden import units
+from cellwarden.settings import Settings
 from cellwarden_tools.cli import options, output
 from cellwarden_tools.errors import UserError
+from cellwarden_tools.timeline import Entry
 
 if TYPE_CHECKING:
     from cellwarden_tools.charts.run import Run
@@ -88,6 +90,11 @@ def _check_emulation(on: str, seconds: float, remedy: str) -> None:
         raise UserError(f"emulating {seconds:.0f} s would take about {seconds / 450:.0f} h: {remedy}")
 
 
+def _result(settings: Settings, on: str, entries: list[Entry]) -> dict[str, Any]:
+    """What the JSON of a replay and of a simulation share."""
+    return {"part": settings.part, "cells": settings.cells, "runtime": on, "timeline": [e.as_json() for e in entries]}
+
+
 def _save(run: "Run", plot: Path | None, vcd: Path | None) -> None:
     if plot:
         from cellwarden_tools.charts.plot import draw
@@ -150,13 +157,7 @@ def replay(
         warnings = settings.warnings + recording.warnings + nearness.cautions(feed, timeline)
         _save(of_replay(feed, timeline, entries, first, end), plot, vcd)
     if json:
-        result = {
-            "part": settings.part,
-            "cells": settings.cells,
-            "runtime": on,
-            "timeline": [e.as_json() for e in entries],
-        }
-        result |= {"input": recording.summary(), "understood": recording.understood}
+        result = _result(settings, on, entries) | {"input": recording.summary(), "understood": recording.understood}
         return output.print_json(result | {"margins": [asdict(margin) for margin in margins], "warnings": warnings})
     _describe(recording)
     output.warn(warnings)
@@ -258,13 +259,7 @@ def simulate(
     timeline, warnings = simulation.protector.timeline, settings.warnings + simulation.warnings
     volts = {"cells_start": simulation.cells_start, "cells_end": simulation.cells.resting_volts()}
     if json:
-        result = {
-            "part": settings.part,
-            "cells": settings.cells,
-            "runtime": on,
-            "timeline": [e.as_json() for e in timeline],
-        }
-        output.print_json(result | volts | {"failures": failures, "warnings": warnings})
+        output.print_json(_result(settings, on, timeline) | volts | {"failures": failures, "warnings": warnings})
     else:
         print(f"{story.summary or scenario}\n{settings.part} on {_RUNTIMES[on]}\n")
         output.timeline(timeline)
