@@ -28,6 +28,16 @@ class Registers:
         self._write(word, value)
 
 
+def copy_of_tick(port: str, pointer: Callable[[Any], Any]) -> Any:
+    """A port's `tick.py` for one board alone. `pointer` is its `ptr32`, through which it reaches the models."""
+    spec = spec_from_file_location("tick", build.PACKAGE / "ports" / port / "tick.py")
+    assert spec and spec.loader
+    module: Any = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.ptr32 = pointer
+    return module
+
+
 class HostBoard(BoardModel):
     """Its inputs are those of `set`, unless other `surroundings` are given."""
 
@@ -38,14 +48,14 @@ class HostBoard(BoardModel):
         stored = {"part": settings.part, "cells": settings.cells, "overrides": settings.overrides, "calibration": {}}
         plan = Plan(board, stored, own=settings.own_family)
         self._surroundings = surroundings or self.front_end
-        self._words, self._table = plan.scan.words, plan.table
+        self.sensing, self._table = plan.scan.words, plan.table
         self._channels = {slot: plan.scan.channel_of(name) for name, slot in plan.scan.slots.items()}
         self._lines = {name: board.line(gpio) for name, gpio in board.outputs.items() if gpio in board.plain_outputs()}
         self._now, self._next_tick = 0.0, float(layout.TICK_US)
-        self._words[layout.SENSING_PENDING_EVENT] = layout.KIND_CHANGE
-        if self._words[layout.SENSING_POWER_ON_HELPERS]:
+        self.sensing[layout.SENSING_PENDING_EVENT] = layout.KIND_CHANGE
+        if self.sensing[layout.SENSING_POWER_ON_HELPERS]:
             self._table[engine.OUTPUTS] = engine.PULL_VDD
-        self._words[layout.SENSING_STALL_LIMIT_US] = self._words[layout.SENSING_STALL_LIMIT_US] or 2 * layout.TICK_US
+        self.sensing[layout.SENSING_STALL_LIMIT_US] = self.sensing[layout.SENSING_STALL_LIMIT_US] or 2 * layout.TICK_US
 
     @property
     def now_us(self) -> float:
@@ -54,7 +64,7 @@ class HostBoard(BoardModel):
     @property
     def armed(self) -> bool:
         """Whether the start is over, so that the gates may be on."""
-        return self._words[layout.SENSING_PHASE] == layout.PHASE_PROTECTING
+        return self.sensing[layout.SENSING_PHASE] == layout.PHASE_PROTECTING
 
     @property
     def statuses(self) -> int:
@@ -73,6 +83,10 @@ class HostBoard(BoardModel):
     def miss_ticks(self, count: int) -> None:
         self._next_tick += count * layout.TICK_US
 
+    def hold_up(self, duration_us: float) -> None:
+        """Let time pass with no tick beginning, even in the middle of one."""
+        self._wait_until(self.now_us + duration_us)
+
     def _wait_until(self, time_us: float) -> None:
         self._now = max(self._now, time_us)
 
@@ -83,21 +97,12 @@ class HostBoard(BoardModel):
     def _pointer(self, address: Any) -> Any:
         """What `ptr32` gives in the port's tick."""
 
-    def _copy_of_tick(self) -> Any:
-        """The port's `tick.py` for this board alone, whose pointers reach the models here."""
-        spec = spec_from_file_location("tick", build.PACKAGE / "ports" / self.board.port / "tick.py")
-        assert spec and spec.loader
-        module: Any = module_from_spec(spec)
-        spec.loader.exec_module(module)
-        module.ptr32 = self._pointer
-        return module
-
     def _digital(self) -> int:
         inputs = self.board.inputs.items()
         return sum(self.board.line(gpio) for name, gpio in inputs if self._surroundings.is_high(self.now_us, name))
 
     def _follow_levels(self) -> None:
         for name, line in self._lines.items():
-            self._drive(name, bool(self._words[layout.SENSING_OUTPUT_LEVELS] & line) != (name == "power_hold"))
-        if self._words[layout.SENSING_BYPASS] != self.bypassed:
-            self._bypass(self._words[layout.SENSING_BYPASS])
+            self._drive(name, bool(self.sensing[layout.SENSING_OUTPUT_LEVELS] & line) != (name == "power_hold"))
+        if self.sensing[layout.SENSING_BYPASS] != self.bypassed:
+            self._bypass(self.sensing[layout.SENSING_BYPASS])

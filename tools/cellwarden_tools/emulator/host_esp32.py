@@ -8,7 +8,7 @@ from cellwarden.settings import Settings
 from cellwarden_tools.emulator.adc import IdealAdc
 from cellwarden_tools.emulator.board_model import Surroundings
 from cellwarden_tools.emulator.esp32_registers import GPIO, SENS, Esp32Registers
-from cellwarden_tools.emulator.host_board import HostBoard, Registers
+from cellwarden_tools.emulator.host_board import HostBoard, Registers, copy_of_tick
 
 _SENSING, _TABLE, _PORT = 1, 2, 3  # in place of the arrays' addresses
 
@@ -25,15 +25,25 @@ class HostEsp32(HostBoard):
             chip.set_up_output(gpio, board.idle_level(name) ^ (name in ("fault", "power_hold")))
         for gpio in board.mux + board.balance:
             chip.set_up_output(gpio, 0)
-        port = words.build(board, self._words, self._table, chip.read)
-        port[port_layout.PORT_SENSING_ADDRESS], self._words[layout.SENSING_TABLE_ADDRESS] = _SENSING, _TABLE
-        self._blocks = {_SENSING: self._words, _TABLE: self._table, _PORT: port}
+        self.port = port = words.build(board, self.sensing, self._table, chip.read)
+        port[port_layout.PORT_SENSING_ADDRESS], self.sensing[layout.SENSING_TABLE_ADDRESS] = _SENSING, _TABLE
+        self._blocks = {_SENSING: self.sensing, _TABLE: self._table, _PORT: port}
         self._blocks |= {base: self._registers(base) for base in (SENS, GPIO)}
-        module = self._copy_of_tick()
-        self._callback = module.make_tick(_PORT, lambda: round(self.now_us), int, len)
+        self.stack_in_use = 0  # bytes, as the tick begins
+        self.watchdog_fed_at_us = 0.0
+        self.rtc_memory = b""
+        self.code = copy_of_tick(board.port, self._pointer)
+        self.code.stack_use = lambda: self.stack_in_use
+        self.callback = self.code.make_tick(_PORT, lambda: round(self.now_us), self._feed_watchdog, self._keep)
 
     def _tick(self) -> None:
-        self._callback(None)
+        self.callback(None)
+
+    def _feed_watchdog(self) -> None:
+        self.watchdog_fed_at_us = self.now_us
+
+    def _keep(self, kept: Any) -> None:
+        self.rtc_memory = bytes(kept)
 
     def _pointer(self, address: Any) -> Any:
         return self._blocks[address] if type(address) is int else address

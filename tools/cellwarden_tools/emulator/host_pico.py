@@ -14,7 +14,7 @@ from cellwarden.settings import Settings
 from cellwarden_tools.emulator.adc import IdealAdc
 from cellwarden_tools.emulator.board_model import Surroundings
 from cellwarden_tools.emulator.converter import USUAL, Converter, Variant
-from cellwarden_tools.emulator.host_board import HostBoard, Registers
+from cellwarden_tools.emulator.host_board import HostBoard, Registers, copy_of_tick
 
 _SENSING, _TABLE, _KEPT = 0x20000000, 0x20010000, 0x20020000  # where the arrays seem to lie
 # What the work takes on the emulator, in nanoseconds.
@@ -52,6 +52,52 @@ class Clock:
         self.nanos = end
 
 
+class Core:
+    """The tick's code, the time that it takes, and the two devices that it waits for: the timer and the ADC."""
+
+    def __init__(self, pointer: Callable[[Any], Any], sample: Callable[[int], int], variant: Variant = USUAL) -> None:
+        self.slowness = 1.0  # against 125 MHz. The timer and the ADC have clocks of their own
+        self.clock = Clock()
+        self.converter = Converter(self.clock, sample, variant)
+        self.timer_registers = Registers(self._read_timer)
+        self.adc_registers = Registers(self._read_adc, self._write_adc)
+        self.code = code = copy_of_tick("rp2", pointer)
+        self._real_sense, code.sense = code.sense, self._sense
+        code._examine_load = self._taking(_EXAMINE_LOAD, code._examine_load)
+        code._time_short = self._taking(_TIME_SHORT, code._time_short)
+
+    def interrupt(self, port: Any) -> None:
+        self.clock.tick(_ENTRY * self.slowness)
+        self.code.tick(port)
+
+    def _sense(self, words: Any, table: Any) -> int:
+        before = table[engine.NOW]
+        changed: int = self._real_sense(words, table)
+        self.clock.tick((_SENSE + _STEP * (table[engine.NOW] != before)) * self.slowness)
+        return changed
+
+    def _taking(self, nanoseconds: int, function: Callable[[Any], int]) -> Callable[[Any], int]:
+        def timed(port: Any) -> int:
+            self.clock.tick(nanoseconds * self.slowness)
+            return function(port)
+
+        return timed
+
+    def _read_timer(self, word: int) -> int:
+        now = int(self.clock.nanos // 1000)
+        self.clock.tick(_CLOCK_READ * self.slowness)
+        return now
+
+    def _read_adc(self, word: int) -> int:
+        if word in _ADC_STATUSES and self.converter.busy:
+            self.clock.tick(_ADC_POLL * self.slowness)
+        return self.converter.read_uint32(4 * word)
+
+    def _write_adc(self, word: int, value: int) -> None:
+        self.clock.tick(_ADC_WRITE * self.slowness)
+        self.converter.write_uint32(4 * word, value)
+
+
 class HostPico(HostBoard):
     def __init__(
         self,
@@ -62,14 +108,14 @@ class HostPico(HostBoard):
         variant: Variant = USUAL,
     ) -> None:
         super().__init__(board, settings, surroundings, adc)
-        self._clock = Clock()
+        self._core = Core(self._pointer, self._sample, variant)
+        self._core.code.follow_spare_outputs = lambda port: 0  # here the spare outputs follow the word of pin levels
+        self._clock, self.converter = self._core.clock, self._core.converter
         self._pin_levels = 0
-        self._port = port = memoryview(self._words)[self._words[layout.SENSING_PORT] :]
+        self._port = port = memoryview(self.sensing)[self.sensing[layout.SENSING_PORT] :]
         port[port_layout.PORT_SENSING_ADDRESS], port[port_layout.PORT_KEPT_ADDRESS] = _SENSING, _KEPT
-        self._words[layout.SENSING_TABLE_ADDRESS] = _TABLE
-        self.converter = Converter(self._clock, self._sample, variant)
+        self.sensing[layout.SENSING_TABLE_ADDRESS] = _TABLE
         self._blocks = self._address_space()
-        self._interrupt = self._load_tick()
 
     @property
     def now_us(self) -> float:
@@ -83,45 +129,21 @@ class HostPico(HostBoard):
         self._clock.tick(max(time_us - self.now_us, 0) * 1000)
 
     def _tick(self) -> None:
-        self._clock.tick(_ENTRY)
-        self._interrupt(self._port)
-
-    def _load_tick(self) -> Any:
-        module = self._copy_of_tick()
-        real_sense = module.sense
-
-        def sense(words: Any, table: Any) -> int:
-            before = table[engine.NOW]
-            changed: int = real_sense(words, table)
-            self._clock.tick(_SENSE + _STEP * (table[engine.NOW] != before))
-            return changed
-
-        module.sense = sense
-        module._examine_load = self._taking(_EXAMINE_LOAD, module._examine_load)
-        module._time_short = self._taking(_TIME_SHORT, module._time_short)
-        module.follow_spare_outputs = lambda port: 0  # here the spare outputs follow the word of pin levels
-        return module.tick
-
-    def _taking(self, nanoseconds: int, function: Callable[[Any], int]) -> Callable[[Any], int]:
-        def timed(port: Any) -> int:
-            self._clock.tick(nanoseconds)
-            return function(port)
-
-        return timed
+        self._core.interrupt(self._port)
 
     def _pointer(self, address: Any) -> Any:
         if type(address) is not int:
             return address
         if _SENSING < address < _TABLE:
-            return memoryview(self._words)[(address - _SENSING) // 4 :]
+            return memoryview(self.sensing)[(address - _SENSING) // 4 :]
         return self._blocks[address]
 
     def _address_space(self) -> dict[int, Any]:
         port = self._port
         blocks: dict[int, Any] = defaultdict(lambda: Registers(lambda word: 0))
-        blocks |= {_SENSING: self._words, _TABLE: self._table, _KEPT: kept_trips.new_words()}
-        blocks[port[port_layout.PORT_ADC_ADDRESS]] = Registers(self._read_adc, self._write_adc)
-        blocks[port[port_layout.PORT_CLOCK_ADDRESS]] = Registers(self._read_clock)
+        blocks |= {_SENSING: self.sensing, _TABLE: self._table, _KEPT: kept_trips.new_words()}
+        blocks[port[port_layout.PORT_ADC_ADDRESS]] = self._core.adc_registers
+        blocks[port[port_layout.PORT_CLOCK_ADDRESS]] = self._core.timer_registers
         blocks[port[port_layout.PORT_SIO_ADDRESS]] = Registers(self._read_pins, self._write_pins)
         blocks[port[port_layout.PORT_FIRST_PAD_ADDRESS]] = Registers(lambda word: port_layout.DRIVEN_BY_SIO)
         blocks[port[port_layout.PORT_PIO_ADDRESS]] = Registers(lambda word: -1)  # running, with its pins high
@@ -144,22 +166,8 @@ class HostPico(HostBoard):
         if word == self._port[port_layout.PORT_SIO_TOGGLE_WORD]:
             self._pin_levels ^= value
 
-    def _read_clock(self, word: int) -> int:
-        now = int(self._clock.nanos // 1000)
-        self._clock.tick(_CLOCK_READ)
-        return now
-
-    def _read_adc(self, word: int) -> int:
-        if word in _ADC_STATUSES and self.converter.busy:
-            self._clock.tick(_ADC_POLL)
-        return self.converter.read_uint32(4 * word)
-
-    def _write_adc(self, word: int, value: int) -> None:
-        self._clock.tick(_ADC_WRITE)
-        self.converter.write_uint32(4 * word, value)
-
     def _sample(self, adc_input: int) -> int:
-        sensing, gpio = self._words, self.board.chip.adc_gpios[adc_input]
+        sensing, gpio = self.sensing, self.board.chip.adc_gpios[adc_input]
         slots = sensing[layout.SENSING_CURRENT_SLOT : layout.SENSING_SCANNED_SLOT + 1]
         slot = next(slot for slot in slots if sensing[slot + layout.SLOT_GPIO] == gpio)
         return self._surroundings.counts(self.now_us, self._channels[slot])
