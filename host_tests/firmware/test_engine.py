@@ -15,22 +15,27 @@ from support.traces import PARTS, random_steps, run
 every_family = pytest.mark.parametrize("part", PARTS, ids=lambda part: part[0])
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 @pytest.mark.micropython
 @every_family
-@pytest.mark.parametrize("seed", range(3))
-def test_viper_gives_the_same_timeline_as_cpython(part, seed):
+@pytest.mark.parametrize(("seed", "count"), [(3, 400), slow(0, 1500), slow(1, 1500), slow(2, 1500)])
+def test_viper_gives_the_same_timeline_as_cpython(part, seed, count):
     settings = Settings(*part)
-    steps = list(random_steps(settings, seed, 1500))
+    steps = list(random_steps(settings, seed, count))
     with Protector(settings, on="micropython") as viper:
         timeline = run(viper, steps)
     assert timeline == run(Protector(settings), steps)
-    assert len(timeline) > 50
+    assert len(timeline) > count // 30
 
 
 @every_family
-def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, monkeypatch):
+@pytest.mark.parametrize("count", [300, slow(2500)])
+def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, count, monkeypatch):
     settings = Settings(*part)
-    steps = list(random_steps(settings, 7, 2500))
+    steps = list(random_steps(settings, 7, count))
     expected = run(Protector(settings), steps)
     step = engine.step
 
@@ -46,14 +51,15 @@ def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, monke
 
 
 @every_family
-def test_jumping_over_idle_time_gives_what_stepping_each_tick_does(part):
+@pytest.mark.parametrize("tick", [3000, slow(250)])
+def test_jumping_over_idle_time_gives_what_stepping_each_tick_does(part, tick):
     settings = Settings(*part)
     steps = [(wait // 4, inputs) for wait, inputs in random_steps(settings, 3, 150)]
     ticking = Protector(settings)
     for wait, inputs in steps:
         end = ticking.runtime.now + wait
         while ticking.runtime.now < end:
-            ticking.advance_to(min(end, ticking.runtime.now // 250 * 250 + 250))
+            ticking.advance_to(min(end, ticking.runtime.now // tick * tick + tick))
         ticking.set(**inputs)
     assert list(ticking.timeline) == run(Protector(settings), steps)
     assert len(ticking.timeline) > 1

@@ -57,15 +57,23 @@ def hand_over(protector, new_settings):
     protector.set()
 
 
-@pytest.mark.parametrize("on", ["cpython", pytest.param("micropython", marks=pytest.mark.micropython)])
-def test_it_trips_when_the_counter_does_even_as_the_clock_wraps(on):
+@pytest.mark.parametrize(
+    ("on", "seeds"),
+    [
+        ("cpython", range(25)),
+        pytest.param("micropython", range(0, 25, 8), marks=pytest.mark.micropython),
+        pytest.param("micropython", range(25), marks=[pytest.mark.micropython, pytest.mark.slow]),
+    ],
+    ids=["cpython", "micropython", "micropython, every seed"],
+)
+def test_it_trips_when_the_counter_does_even_as_the_clock_wraps(on, seeds):
     expected, found = [], []
-    for seed in range(25):
+    for seed in seeds:
         with Protector(settings(), on=on) as protector:
             protector.advance((engine.CLOCK_MASK - seed * 9000) / 1e6)
             found.append(trips_at(protector, pulses(seed)))
         expected.append(counter_trips_at(pulses(seed), 40))
-    assert found == expected and len(set(expected)) > 15
+    assert found == expected and len(set(expected)) > 0.6 * len(seeds)
 
 
 def test_a_delay_that_restarts_lets_the_same_pulses_through():

@@ -1,6 +1,8 @@
 """New settings leave alone what they do not touch, and never give a fault more than its new delay."""
 
 import random
+from copy import copy
+from functools import cache
 
 import pytest
 
@@ -13,14 +15,20 @@ from support import MONITOR, pinned
 from support.traces import PARTS, random_steps, run
 
 
+@cache
 def latch_names(settings):
     rules = Rules(settings.cells)
     settings.family.declare(rules, settings.values)
     return [latch[0] for latch in rules.latches]
 
 
+@cache
+def new_table(settings):
+    return Logic(settings).table
+
+
 def change_settings(protector, settings):
-    logic, new = protector.runtime.logic, Logic(settings).table
+    logic, new = protector.runtime.logic, copy(new_table(settings))
     handover.prepare(logic.table, new)
     handover.carry_over(logic.table, new, handover.match(latch_names(protector.settings), latch_names(settings)))
     logic.table, protector.settings = new, settings
