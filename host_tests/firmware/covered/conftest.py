@@ -4,6 +4,7 @@ from functools import partial
 
 import pytest
 
+from firmware.covered.stand_ins.whole_pico import WholePico
 from support.host_firmware import HostFirmware
 
 
@@ -11,3 +12,9 @@ from support.host_firmware import HostFirmware
 def start(monkeypatch):
     """Starts the firmware: `start(board, part, cells, overrides, inputs=..., family=...)`."""
     return partial(HostFirmware, monkeypatch)
+
+
+@pytest.fixture
+def flash(monkeypatch):
+    """Gives a Pico with the firmware on it, for `boot()`: `flash(board, part, cells, overrides, family=...)`."""
+    return partial(WholePico, monkeypatch)

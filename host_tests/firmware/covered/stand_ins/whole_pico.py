@@ -1,0 +1,115 @@
+"""A Pico that starts the whole firmware from its files, with the real port, under CPython.
+
+Only `entry.py` is left out, which is machine code. The processor's time is estimated, as in `HostPico`.
+"""
+
+import importlib
+import io
+import json
+import sys
+from types import SimpleNamespace
+
+import cellwarden
+from cellwarden import chips, fingerprint, supervisor
+from cellwarden.board import checks
+from cellwarden.board.plan import Plan
+from cellwarden.ports import rp2
+from cellwarden.ports.rp2 import spare_outputs
+from cellwarden.settings import store
+from cellwarden.settings.own_family import OwnFamily
+from cellwarden_tools import boards
+from firmware.covered.stand_ins import modules
+from firmware.covered.stand_ins.pico import Pico
+from support.host_firmware import reconfigure, reports
+
+STAMP = 0x12345678  # of the build, on each of its modules
+_AS_IMPORTED = {name: value for name, value in vars(supervisor).items() if type(value) in (bool, int, str, bytes)}
+_AS_IMPORTED |= dict.fromkeys(("board", "port", "table", "words", "legend", "held"))
+
+
+class WholePico(Pico):
+    """It is flashed and has healthy inputs, but has not run `boot.py`. `files` is its flash, by path."""
+
+    status, events, timing, readings = map(
+        staticmethod, (reports.status, reports.events, reports.timing, reports.readings)
+    )
+
+    def __init__(self, monkeypatch, board, part, cells=None, overrides=None, *, family=None, **hardware):
+        super().__init__(boards.load(board) if isinstance(board, str) else board, **hardware)
+        self._patch = monkeypatch
+        stand_down = self.core.code.stand_down  # viper turns an address that it is called with into a pointer
+        self.core.code.stand_down = lambda address, cause: stand_down(self.pointer(address), cause)
+        self.platform, self.description = "rp2", "Raspberry Pi Pico with RP2040"
+        stored = {"board": self.board.name, "part": part, "cells": cells, "overrides": overrides or {}}
+        stored["calibration"] = {}
+        plan = Plan(self.board, stored, own=family and OwnFamily(family, "own_family.py"))
+        sources = json.dumps(self.board.description).encode(), store.encode(stored), (family or "").encode()
+        checksum = supervisor.plan_sources(STAMP.to_bytes(4, "little"), self.board.chip, *sources)
+        self.files = dict(zip(("/board.json", "/settings.json", "/own_family.py"), sources, strict=True))
+        self.files["/plan.bin"] = b"".join(supervisor.pack(plan, checksum))
+        self.rest = {"vini": 0, "vm": 0} | plan.settings.family.INPUTS
+        self.rest |= {f"cell{n + 1}": 3.5 for n in range(plan.settings.cells)}
+        self.set(self.rest)
+        self.soft_reset()
+
+    def soft_reset(self):
+        """MicroPython stops the timers and forgets its modules. The pins, the PIO and the watchdog stay as they are."""
+        self.timer, self.plans_made = None, 0
+        for name, stand_in in modules.built_in(self).items():
+            self._patch.setitem(sys.modules, name, stand_in)
+        self._set(supervisor, **_AS_IMPORTED, open=self._open)
+        self._set(reports, _stored_legend=None)
+        heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None)
+        self._set(reconfigure, _plan=None, _own=None, gc=heap)
+        self._set(spare_outputs, ptr32=self.pointer)
+        self._load_port()
+        self._import(cellwarden, "guarded_machine")._sys = SimpleNamespace(modules={}, platform="rp2")
+        self._place(cellwarden.board, "checks", checks)  # a start unloads these two
+        self._place(cellwarden, "fingerprint", fingerprint)
+        for name, module in list(sys.modules.items()):
+            if name.startswith("cellwarden"):
+                self._set(module, _BUILD=STAMP)
+
+    def boot(self):
+        """Start protection, and run until the gates have settled."""
+        self._set(chips, sys=SimpleNamespace(platform=self.platform, implementation=sys.implementation))
+        self._set(chips, os=SimpleNamespace(uname=lambda: SimpleNamespace(machine=self.description)))
+        supervisor.start(self._make_plan)
+        self.run(20_000)
+        return self
+
+    @property
+    def machine(self):
+        """What `import machine` gives to `main.py`."""
+        return cellwarden.guarded_machine
+
+    def _make_plan(self):
+        self.plans_made += 1
+        reconfigure.start()
+
+    def _open(self, path, mode):
+        if path not in self.files:
+            raise OSError(2)
+        return io.BytesIO(self.files[path])
+
+    def _load_port(self):
+        def callback(function, address, deepest_entry, instead):
+            return lambda: self.core.interrupt(self.pointer(address))
+
+        self._place(rp2, "entry", modules.module("entry", TICK_BYTES=750, callback=callback))
+        self._patch.setattr("time.sleep_ms", lambda milliseconds: self.run(1000 * milliseconds), raising=False)
+        self._import(rp2, "port").tick = self.core.code
+
+    def _import(self, package, name):
+        """Run a module anew, on this board's built-in ones."""
+        self._place(package, name, None)
+        del sys.modules[f"{package.__name__}.{name}"]
+        return importlib.import_module(f"{package.__name__}.{name}")
+
+    def _place(self, package, name, module):
+        self._patch.setitem(sys.modules, f"{package.__name__}.{name}", module)
+        self._set(package, **{name: module})
+
+    def _set(self, module, **values):
+        for name, value in values.items():
+            self._patch.setitem(vars(module), name, value)

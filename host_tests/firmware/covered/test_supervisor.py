@@ -1,0 +1,218 @@
+"""A start, from the files in flash to the gates, against `docs/safety.md` and the plan's line in `docs/install.md`."""
+
+import json
+import sys
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import pytest
+
+from cellwarden import fingerprint, supervisor
+from cellwarden.board.plan import Plan
+from cellwarden.kept_trips import KeptTrips
+from cellwarden.settings import store
+from cellwarden_tools import boards
+from firmware.covered.stand_ins.whole_pico import STAMP
+from support.host_firmware import controls
+
+ON, OFF = (True, True), (False, False)
+
+
+def gate_edges(pico):
+    return [edge for edge in pico.edges if edge[1] in ("co", "do")]
+
+
+def with_settings(pico, **changes):
+    pico.files["/settings.json"] = store.encode(store.decode(pico.files["/settings.json"]) | changes)
+
+
+def test_the_stored_plan_protects_and_gives_the_reports_their_words(flash):
+    pico = flash("pico_1s", "S-82A1AAC").boot()
+    assert (pico.gates, pico.plans_made, pico.status().part) == (ON, 0, "S-82A1AAC")
+    assert supervisor.stored_legend()["part"] == "S-82A1AAC"
+    pico.files["/plan.bin"] = pico.files["/plan.bin"].replace(b"S-82A1AAC", b"S-82A1AAB")
+    assert supervisor.stored_legend() is None
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda plan: None,
+        lambda plan: plan[:10],
+        lambda plan: plan[:-4],
+        lambda plan: plan + bytes(4),
+        lambda plan: plan[:-1] + b"\x01",
+    ],
+    ids=["missing", "half a head", "cut short", "too long", "one bit"],
+)
+def test_a_damaged_plan_is_worked_out_anew(flash, damage):
+    pico = flash("pico_1s", "S-82A1AAC")
+    if damaged := damage(pico.files.pop("/plan.bin")):
+        pico.files["/plan.bin"] = damaged
+    assert (pico.boot().gates, pico.plans_made) == (ON, 1)
+
+
+def test_a_plan_is_not_used_with_other_settings(flash):
+    pico = flash("pico_1s", "S-82A1AAC")
+    with_settings(pico, overrides={"vdl": 3.6, "vdu": 3.7})
+    assert pico.boot().gates == (True, False)
+
+
+@pytest.mark.parametrize("path", ["/board.json", "/own_family.py"])
+def test_a_plan_is_not_used_once_another_of_its_files_has_changed(flash, path):
+    pico = flash("pico_1s", "MINE", family='NAME = "MINE"\nBASE = "S-82A1AAC"\n')
+    pico.files[path] += b"\n"
+    assert (pico.boot().gates, pico.plans_made) == (ON, 1)
+
+
+@pytest.mark.parametrize("stamp", [0, 1], ids=["as source", "of another build"])
+def test_with_a_module_that_is_not_of_its_build_the_firmwares_files_tell_it_apart(flash, monkeypatch, tmp_path, stamp):
+    identities = []
+    monkeypatch.setattr(fingerprint, "__file__", f"{tmp_path.as_posix()}/fingerprint.py")
+    for content in ("old", "old", "new"):
+        (tmp_path / "engine.py").write_text(content)
+        pico = flash("pico_1s", "S-82A1AAC")
+        monkeypatch.setattr(supervisor, "_BUILD", stamp)
+        assert (pico.boot().gates, pico.plans_made) == (ON, 1)
+        identities.append(supervisor.firmware)
+    assert identities[0] == identities[1] != identities[2]
+
+
+def test_an_esp32_works_its_plan_out_even_if_a_stored_one_matches(flash, monkeypatch):
+    host, esp32 = flash("pico_1s", "S-82A1AAC"), boards.load("esp32_1s")
+    host.platform, host.description = "esp32", "Generic ESP32 module with ESP32"
+    host.files["/board.json"] = json.dumps(esp32.description).encode()
+    files = host.files["/board.json"], host.files["/settings.json"], b""
+    sources = supervisor.plan_sources(STAMP.to_bytes(4, "little"), esp32.chip, *files)
+    host.files["/plan.bin"] = b"".join(supervisor.pack(Plan(esp32, store.decode(files[1])), sources))
+    port = Mock(reset_cause="power-on", kept=KeptTrips)
+    monkeypatch.setitem(sys.modules, "cellwarden.ports.esp32.port", SimpleNamespace(Port=lambda _: port, _BUILD=STAMP))
+    host.boot()
+    assert host.plans_made == 1 and supervisor.running
+    port.start.assert_called_once()
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (None, "no such file"),
+        (b"{", "cannot be used"),
+        (b"[]", "cannot be used"),
+        (json.dumps(boards.load("esp32_1s").description).encode(), "it is for esp32"),
+    ],
+    ids=["missing", "cut short", "a list", "an ESP32's"],
+)
+def test_without_a_usable_board_file_no_pin_is_touched(flash, content, words):
+    pico = flash("pico_1s", "S-82A1AAC")
+    del pico.files["/board.json"]
+    pico.files |= {"/board.json": content} if content else {}
+    status = pico.boot().status()
+    assert set(pico.pins.levels) == {None} and "/board.json" in status.reasons[0] and words in status.reasons[0]
+    assert "cellwarden flash" in status.notes[0]
+
+
+def test_a_chip_that_is_refused_has_no_pin_touched_and_is_not_told_to_flash_again(flash):
+    pico = flash("pico_1s", "S-82A1AAC")
+    pico.description = "Raspberry Pi Pico2 with RP2350-RISCV"
+    status = pico.boot().status()
+    assert set(pico.pins.levels) == {None} and "install the Arm build" in status.reasons[0] and not status.notes
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda pico: pico.files.pop("/settings.json"), "missing"),
+        (lambda pico: pico.files.update({"/settings.json": b"{"}), "damaged"),
+        (lambda pico: with_settings(pico, part="S-0000"), "S-0000"),
+        (lambda pico: with_settings(pico, board="pico_5s", calibration={"cell1": [1, 0]}), "for the board pico_5s"),
+    ],
+    ids=["missing", "damaged", "an unknown part", "another board's calibration"],
+)
+def test_without_usable_settings_the_gates_give_no_pulse_and_the_board_lets_go_of_its_cell(flash, spoil, words):
+    pico = flash("pico_1s", "S-82A1AAC")
+    spoil(pico)
+    assert words in pico.boot().status().reasons[0] and gate_edges(pico) == []
+    assert pico.asserted["fault"] and not pico.asserted["power_hold"]
+    pico.machine.freq(100_000_000)  # there is no tick to pause, and none may begin
+    assert (pico.hertz, pico.timer) == (100_000_000, None)
+
+
+def test_a_trip_outlives_a_soft_reset(flash):
+    pico = flash("pico_1s", "S-82A1AAC")
+    pico.set({"cell1": 4.5})
+    pico.boot().set({"cell1": 4.3})  # between VCL and VCU
+    pico.soft_reset()
+    pico.run(500)
+    assert pico.gates == OFF
+    assert pico.boot().gates == (False, True) and "after a soft reset" in pico.events()[0].text
+
+
+def test_a_hold_outlives_a_soft_reset_and_ends_with_on(flash):
+    pico = flash("pico_1s", "S-82A1AAC").boot()
+    supervisor.hold(True)
+    assert len(pico.run(1000)) == 2
+    pico.soft_reset()
+    assert len(gate_edges(pico.boot())) == 4 and pico.gates == OFF
+    supervisor.hold(False)
+    pico.run(1000)
+    assert pico.gates == ON
+
+
+def test_a_hold_from_before_the_start_lets_no_pulse_through(flash):
+    pico = flash("pico_1s", "S-82A1AAC")
+    supervisor.hold(True)
+    assert gate_edges(pico.boot()) == [] and "held off by off()" in pico.status().reasons[0]
+
+
+def test_a_reset_releases_the_fuse_until_its_delay_has_run_again(flash):
+    pico = flash("pico_5s", "S-8244AAA", None, {"tcu": 0.03}).boot()
+    pico.set({f"cell{n}": 4.6 for n in (1, 2, 3, 4)})
+    pico.run(40_000)
+    assert pico.asserted["fuse"]
+    pico.soft_reset()
+    assert not pico.boot().asserted["fuse"]
+    pico.run(35_000)
+    assert pico.asserted["fuse"]
+
+
+def test_a_second_start_disturbs_nothing(flash):
+    pico = flash("pico_1s", "S-82A1AAC").boot()
+    assert len(gate_edges(pico.boot())) == 2 and pico.gates == ON and len(pico.events()) == 1
+
+
+def test_a_start_that_ctrl_c_cut_short_keeps_the_cause_of_the_reset(flash, monkeypatch):
+    """The first try starts the dead-man, which a second look at the chip would take for a soft reset."""
+    pico = flash("pico_1s", "S-82A1AAC")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(pico, "start_timer", Mock(side_effect=KeyboardInterrupt))
+        pico.boot()
+    assert pico.boot().gates == ON and "after power-on" in pico.events()[0].text
+
+
+def test_ctrl_c_takes_effect_only_once_the_tick_runs_again_after_a_sleep(flash):
+    pico = flash("pico_1s", "S-82A1AAC").boot()
+
+    def interrupted(*arguments):
+        del pico.start_timer
+        raise KeyboardInterrupt
+
+    pico.start_timer = interrupted
+    with pytest.raises(KeyboardInterrupt):
+        pico.machine.lightsleep(100)
+    assert "starting after a stall" in pico.status().reasons[0]
+
+
+def test_no_new_plan_is_made_from_a_board_file_that_changed_after_the_start(flash):
+    pico = flash("pico_1s", "S-82A1AAC").boot()
+    pico.files["/board.json"] = pico.files["/board.json"].replace(b'"co": 21', b'"co": 20')
+    with pytest.raises(OSError, match="reset the board"):
+        controls.configure(None, None, {"vcu": 4.3})
+    assert pico.run(1000) == [] and pico.gates == ON
+
+
+def test_a_sleep_is_refused_if_the_stack_might_not_suffice_to_wake_the_tick(flash):
+    pico = flash("pico_1s", "S-82A1AAC").boot()
+    sys.modules["micropython"].stack_use = lambda: 6500  # of the RP2040's 8 kB
+    with pytest.raises(RuntimeError, match="too little stack"):
+        pico.machine.lightsleep(100)
+    assert pico.while_asleep is None and pico.run(1000) == [] and pico.gates == ON
