@@ -7,6 +7,7 @@ import pytest
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path for path in HERE.iterdir() if path.is_dir() and not path.name.startswith((".", "_")))
+FIRST_TWO = ["4fc8f6f", "302f754"]
 
 
 def read(path):
@@ -23,14 +24,14 @@ def files(pattern):
     return found
 
 
-def entries(name, section=None, too_old=()):
+def entries(name, section=None, leave_out=()):
     """A test parameter (release, key, value) for each entry of a JSON file, in each release.
 
-    `too_old` names the releases that came before this section did.
+    `leave_out` names the releases that lack this file or section. Every other must have it.
     """
     found = []
     for release in RELEASES:
-        if release.name in too_old:
+        if release.name in leave_out:
             continue
         table = read(release / name)[section] if section else read(release / name)
         assert table, f"{release.name}/{name} is empty"

@@ -14,6 +14,8 @@ from cellwarden_tools.cli import main
 from support.board import Bench
 from support.link import served
 
+AS_PROGRAMS = ("python ", "cellwarden live ")
+
 
 def _printed(line, **places):
     with redirect_stdout(io.StringIO()) as out:
@@ -42,7 +44,7 @@ def _first_line(line, **places):
 def host(release, lines):
     with tempfile.TemporaryDirectory() as scratch:
         return {
-            line: (_first_line if line.startswith("python") else _printed)(line, release=release, scratch=scratch)
+            line: (_first_line if line.startswith(AS_PROGRAMS) else _printed)(line, release=release, scratch=scratch)
             for line in lines
         }
 
@@ -60,9 +62,11 @@ def _after_a_short():
 
 
 def link(release, lines):
+    """A flash takes long, so there is one, at the end. This board has no overrides that `--fresh` could drop."""
     bench, found = _after_a_short(), {}
+    run_as = {line: line.replace(" --fresh", "") for line in lines}
     with served(bench) as server:
-        for line in lines:
+        for line in sorted(dict.fromkeys(run_as.values()), key=lambda line: line.startswith("cellwarden flash")):
             if point := re.search(r"--point (\w+)=([\d.]+)", line):
                 bench.rig.set({point[1]: float(point[2])})
             if "monitor" in line:
@@ -72,7 +76,7 @@ def link(release, lines):
                     found[line] = [json.loads(text) for text in (first, *out)]
             else:
                 found[line] = _printed(line, port=server.url)
-    return found
+    return {line: found[run_as[line]] for line in lines}
 
 
 def repl(release, lines):
@@ -80,13 +84,25 @@ def repl(release, lines):
     return {line: bench.ask(line) for line in lines}
 
 
-def bench(release, lines):
-    """With a short recording and a short garbage collection, since only the keys matter."""
-    from cellwarden_tools.bench import host, tick
+def selftest(release, lines):
+    """With one step of the self-test, since every check has the same keys."""
+    from cellwarden_tools.selftest import checks, pico
 
-    measure, missed_ticks = host.measure, tick.missed_ticks
+    stock_board = Bench("pico_bare", "S-82A1AAC", change_files=dict.clear)
+    with served(stock_board) as server, patch.object(pico, "STEPS", [checks.overcurrent]):
+        return {line: _printed(line, port=server.url) for line in lines}
+
+
+def bench(release, lines):
+    """With little of each measurement, since only the keys matter."""
+    from cellwarden_tools.bench import esp32, host, short, tick
+
+    measure, scenario, missed_ticks = host.measure, host.Scenario, tick.missed_ticks
     with (
         patch.object(host, "measure", lambda sizes: measure([2000])),
+        patch.object(host, "Scenario", lambda name: scenario("s82a1a-overcurrent")),
         patch.object(tick, "missed_ticks", lambda chip, seconds: missed_ticks(chip, 0.2)),
+        patch.object(short, "_PHASE_STEP_US", 250),
+        patch.object(esp32, "PARTS", {"esp32_1s": esp32.PARTS["esp32_1s"]}),
     ):
         return {line: _printed(line) for line in lines}

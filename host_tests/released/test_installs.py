@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 from cellwarden import families
-from cellwarden.settings import store
+from cellwarden.settings import Settings, store
 from cellwarden_tools import boards, build
-from released import entries, files, read
+from released import FIRST_TWO, RELEASES, entries, files, read
 from support.board import Bench
 
 LONGER_THAN_THE_DELAYS_US = 50_000
@@ -19,12 +19,34 @@ def listed(row):
 """
 
 
-def upgraded(install):
-    """Today's modules, beside every file that the release stored: its boot.py and its plan too."""
+@pytest.fixture(scope="module")
+def changed_firmware(tmp_path_factory):
+    """Today's firmware with a lower VCU. A board that ran its stored plan would still have the old one."""
+    folder = tmp_path_factory.mktemp("firmware")
+    package = shutil.copytree(build.PACKAGE, folder / "cellwarden")
+    shutil.copy(build.boot_script(), folder)
+    for family in families.names():
+        with (package / "families" / f"{family}.py").open("a") as file:
+            file.write(LOWER_VCU)
+    return package
+
+
+def family_of(install):
+    return install / "own_family.py" if (install / "own_family.py").exists() else None
+
+
+def upgraded(install, inputs):
+    """The firmware's modules, beside every file that the release stored: its boot.py and its plan too."""
     old = {path.name: path.read_bytes() for path in install.iterdir() if path.is_file()}
-    part = read(install / "settings.json")["settings"]["part"]
-    family = install / "own_family.py" if "own_family.py" in old else None
-    return Bench(boards.load(str(install)), part, family=family, change_files=lambda files: files.update(old)).started()
+    stored = read(install / "settings.json")["settings"]
+    return Bench(
+        boards.load(str(install)),
+        stored["part"],
+        stored["cells"],
+        inputs=inputs,
+        family=family_of(install),
+        change_files=lambda files: files.update(old),
+    ).started()
 
 
 @pytest.mark.parametrize("path", files("installs/*/settings.json"))
@@ -33,11 +55,32 @@ def test_a_settings_file_is_decoded_whole(path):
     assert {key: found.get(key, "missing") for key in stored} == stored
 
 
+@pytest.mark.parametrize(("release", "name", "expected"), entries("contents.json", "installs", leave_out=FIRST_TWO))
+def test_each_stored_override_keeps_its_meaning(release, name, expected):
+    """This takes in those that would need seconds to show at the pins, as a temperature does."""
+    stored = store.decode((release / name / "settings.json").read_bytes())
+    settings = Settings(stored["part"], stored["cells"], stored["overrides"], family_of(release / name))
+    assert {key: settings.values[key] for key in stored["overrides"]} == pytest.approx(expected["settings"])
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_each_install_has_a_plan_and_is_listed_for_the_emulator(release):
+    with_a_plan = {f"installs/{path.parent.name}" for path in release.glob("installs/*/plan.bin")}
+    assert with_a_plan == read(release / "contents.json")["installs"].keys()
+
+
 @pytest.mark.rp2040
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name", "expected"), entries("contents.json", "installs"))
-def test_the_overrides_the_calibration_and_an_own_family_hold_at_the_pins(release, name, expected):
+def test_an_install_holds_at_the_pins_without_its_stored_plan(monkeypatch, changed_firmware, release, name, expected):
     """Without the override or without the calibration, the level would not lie between `holds` and the next stage."""
-    bench = upgraded(release / name)
+    monkeypatch.setattr(build, "PACKAGE", changed_firmware)
+    bench = upgraded(release / name, expected.get("inputs"))
+    if charger := expected.get("wakes"):
+        bench.run(LONGER_THAN_THE_DELAYS_US)
+        assert bench.gates == (True, False), "it did not wait for its first charger"
+        bench.run(LONGER_THAN_THE_DELAYS_US, **charger)
+        bench.run(LONGER_THAN_THE_DELAYS_US, vm=0)
     for trip in expected["trips"]:
         for stage, gates in (("holds", (True, True)), ("cuts", (True, False)), ("back", (True, True))):
             bench.run(LONGER_THAN_THE_DELAYS_US, **trip[stage])
@@ -49,19 +92,6 @@ def test_the_overrides_the_calibration_and_an_own_family_hold_at_the_pins(releas
             if active:
                 status = bench.ask("cellwarden.status()")
                 assert (status["status"], status["spare"]) == ([own["status"]], [own["spare"]])
-
-
-@pytest.mark.rp2040
-@pytest.mark.slow
-@pytest.mark.parametrize("path", files("installs/*/plan.bin"))
-def test_a_stored_plan_is_not_run_on_changed_firmware(tmp_path, monkeypatch, path):
-    changed = shutil.copytree(build.PACKAGE, tmp_path / "cellwarden")
-    shutil.copy(build.boot_script(), tmp_path)
-    for family in families.names():
-        with (changed / "families" / f"{family}.py").open("a") as file:
-            file.write(LOWER_VCU)
-    monkeypatch.setattr(build, "PACKAGE", changed)
-    bench = upgraded(path.parent)
     for volts, gates in ((3.5, (True, True)), (4.05, (False, True))):
         bench.run(LONGER_THAN_THE_DELAYS_US, cell1=volts)
-        assert bench.gates == gates, volts
+        assert bench.gates == gates, f"the changed VCU is not in force at {volts} V"

@@ -9,10 +9,11 @@ import tomli
 
 from cellwarden.settings import units
 from cellwarden_tools import own_family
+from cellwarden_tools.recordings import mapping
 from cellwarden_tools.recordings.recording import Recording
 from cellwarden_tools.simulation import curve, scenario
 from cellwarden_tools.simulation.circuit_loop import CircuitSimulation
-from released import entries, files, read
+from released import FIRST_TWO, entries, files, read
 
 
 def only_keys_of(stored, found):
@@ -62,7 +63,13 @@ def test_each_value_of_a_scenario_reaches_the_simulation(monkeypatch, path):
     simulation, _ = opened.run()
 
     settings = simulation.protector.settings
-    assert (settings.part, settings.overrides) == (stored["part"], stored.get("set", {}))
+    overrides = dict(stored.get("set", {}))
+    for key, given in overrides.items():
+        if str(given).endswith("A"):  # a level in amperes is kept in volts
+            volts = float(given[:-1]) * units.parse(stored["pack"]["shunt"], "Ohm")
+            assert settings.values[key] == pytest.approx(volts), key
+            overrides[key] = settings.overrides[key]
+    assert (settings.part, settings.overrides) == (stored["part"], overrides)
     assert settings.cells == stored.get("cells", own_family.settings(stored["part"], None, None, family).cells)
     if second := stored.get("secondary"):
         used = simulation.secondary.settings
@@ -86,7 +93,8 @@ def test_each_value_of_a_scenario_reaches_the_simulation(monkeypatch, path):
 
 
 @pytest.mark.ngspice
-@pytest.mark.parametrize(("release", "name", "board"), entries("contents.json", "circuits", too_old=["4fc8f6f"]))
+@pytest.mark.slow
+@pytest.mark.parametrize(("release", "name", "board"), entries("contents.json", "circuits", leave_out=["4fc8f6f"]))
 def test_each_step_of_a_scenario_reaches_the_circuit(cli, monkeypatch, release, name, board):
     given, apply = [], CircuitSimulation.set
     monkeypatch.setattr(CircuitSimulation, "set", lambda self, **new: given.append(new) or apply(self, **new))
@@ -96,12 +104,13 @@ def test_each_step_of_a_scenario_reaches_the_circuit(cli, monkeypatch, release, 
     assert given == [changes for step in steps if (changes := {k: step[k] for k in step.keys() - {"at", "expect"}})]
 
 
-@pytest.mark.parametrize(("release", "name", "expected"), entries("contents.json", "families", too_old=["4fc8f6f"]))
+@pytest.mark.parametrize(("release", "name", "expected"), entries("contents.json", "families", leave_out=["4fc8f6f"]))
 def test_a_family_file_keeps_its_settings_and_its_rules(cli, release, name, expected):
     status, out, err = cli("parts", expected["part"], "--family", release / name, "--json")
     assert status == 0, err
     assert only_keys_of(expected["settings"], json.loads(out)["settings"]) == expected["settings"]
-    status, out, err = cli("replay", release / expected["trace"], "--family", release / name, "--json")
+    arguments = expected.get("arguments", "").split()
+    status, out, err = cli("replay", release / expected["trace"], "--family", release / name, *arguments, "--json")
     assert status == 0, err
     found = [
         [pytest.approx(entry["t"]), entry["status"], entry["co"], entry["do"], entry.get("spare", [])]
@@ -127,3 +136,29 @@ def test_a_trace_replays_to_the_same_statuses(cli, release, name, expected):
     assert status == 0, err
     timeline = json.loads(out)["timeline"]
     assert [names for names, _ in groupby(entry["status"] for entry in timeline)] == expected["statuses"]
+
+
+MAPPINGS = entries("contents.json", "mappings", leave_out=FIRST_TWO)
+
+
+@pytest.mark.parametrize(("release", "name", "expected"), MAPPINGS)
+def test_a_mapping_reads_each_number_of_its_recording_and_no_other(release, name, expected):
+    warnings = []
+    with Recording(release / expected["recording"], mapping.load(release / name, warnings)) as recording:
+        chunks = list(recording.chunks())
+    found = {role: [value for chunk in chunks for value in chunk[role]] for role in chunks[0]}
+    assert found == {role: pytest.approx(values) for role, values in expected["values"].items()}
+    assert warnings == []
+
+
+@pytest.mark.parametrize(("release", "name", "expected"), MAPPINGS)
+def test_replay_goes_by_a_mapping(cli, release, name, expected):
+    options = ["--mapping", release / name, "--part", expected["part"], "--shunt", "5mOhm", "--json"]
+    status, out, err = cli("replay", release / expected["recording"], *options)
+    assert status == 0, err
+    values = expected["values"]
+    volts = [value for role in values if role.startswith("cell") for value in values[role]]
+    figures = dict(rows=len(values["time"]), duration=values["time"][-1], cell_min=min(volts), cell_max=max(volts))
+    if amperes := values.get("current"):
+        figures |= dict(discharge_max=-min(amperes), charge_max=max(amperes))
+    assert only_keys_of(figures, json.loads(out)["input"]) == pytest.approx(figures)
