@@ -1,10 +1,12 @@
 """Each key that an earlier release printed is still printed, with a value of the same type."""
 
+from functools import cache
+
 import pytest
 
 from released import RELEASES, entries, outputs, read, surface
 
-EMULATED, SLOW = pytest.mark.rp2040, pytest.mark.slow
+ON_THE_EMULATOR = ["emulate", "repl", "link", "selftest", "bench"]
 
 
 def differences(then, result):
@@ -17,32 +19,34 @@ def differences(then, result):
             yield f"{path} was {' or '.join(kinds)}, and is {' or '.join(now[path])}"
 
 
+@cache
+def result_of(line, release):
+    return outputs.host(release, [line])[line]
+
+
 @pytest.mark.parametrize(("release", "line", "then"), entries("json_keys.json", "host"))
 def test_a_command_that_needs_no_board_keeps_its_keys(release, line, then):
-    assert list(differences(then, outputs.host(release, [line])[line])) == []
+    """A line that names no file of its release runs once for all the releases that list it."""
+    assert list(differences(then, result_of(line, release if "{release}" in line else None))) == []
 
 
-@pytest.mark.parametrize(
-    ("release", "section"),
-    [
-        pytest.param(release, section, marks=marks, id=f"{release.name}/{section}")
+@pytest.mark.rp2040
+@pytest.mark.slow
+@pytest.mark.parametrize("section", ON_THE_EMULATOR)
+def test_what_needs_a_board_keeps_its_keys(section):
+    """Each line runs once, where it is first listed, and is compared with every release that lists it."""
+    listed = [
+        (release.name, line, then)
         for release in RELEASES
-        for section, marks in (("emulate", EMULATED), ("repl", [EMULATED, SLOW]), ("link", [EMULATED, SLOW]))
-        if section in read(release / "json_keys.json")
-    ],
-)
-def test_what_needs_a_board_keeps_its_keys(release, section):
-    shapes = read(release / "json_keys.json")[section]
-    results = getattr(outputs, section)(release, list(shapes))
-    assert shapes
-    assert [f"{line}: {each}" for line, then in shapes.items() for each in differences(then, results[line])] == []
+        for line, then in read(release / "json_keys.json").get(section, {}).items()
+    ]
+    assert listed
+    results = getattr(outputs, section)(None, list(dict.fromkeys(line for _, line, _ in listed)))
+    assert [f"{name}: {line}: {each}" for name, line, then in listed for each in differences(then, results[line])] == []
 
 
-@EMULATED
-@SLOW
-def test_the_benchmark_keeps_its_keys():
-    """Its lines take long, so each runs once for all the releases that list it."""
-    shapes = [pair for release in RELEASES for pair in read(release / "json_keys.json").get("bench", {}).items()]
-    results = outputs.bench(None, list(dict(shapes)))
-    assert shapes
-    assert [f"{line}: {each}" for line, then in shapes for each in differences(then, results[line])] == []
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_each_line_is_recorded_in_a_section_that_runs(release):
+    for section, lines in read(release / "json_keys.json").items():
+        assert section in ("host", *ON_THE_EMULATOR)
+        assert [line for line, then in lines.items() if not then] == []
