@@ -14,6 +14,7 @@ from cellwarden_tools.errors import UserError
 from cellwarden_tools.simulation import ngspice
 from cellwarden_tools.unix_port import find_interpreter
 
+pytest_plugins = ["support.shared_boards"]
 parts.names()  # load every family now: a first import inside an untraced test would count as uncovered
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
 settings.load_profile("seeded")
@@ -21,7 +22,7 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 IN_CI = os.environ.get("CI", "").lower() not in ("", "0", "false")
-NO_NGSPICE = "ngspice or its shared library is missing: run `make ngspice`"
+NO_NGSPICE = "ngspice or its shared library is missing: docs/simulate.md has the line that installs both"
 NO_ACCELERATOR = "the emulator's accelerator is turned off, or was not built: it needs a C compiler"
 NO_REFERENCE = "the datasheets and public recordings are not beside this checkout"
 
@@ -51,9 +52,8 @@ def pytest_collection_modifyitems(items):
         "micropython": _missing(find_interpreter),
     }
     for item in items:
-        if (
-            item.path.parent.name not in ("families", "covered") and item.path.name != "test_engine.py"
-        ):  # tracing is slow
+        is_counted = item.path.parent.name in ("families", "covered") or item.path.name == "test_engine.py"
+        if not is_counted and item.config.getoption("cov_source") and not item.config.getoption("no_cov"):  # it is slow
             item.add_marker(pytest.mark.no_cover)
         for marker, reason in reasons.items():
             if reason and item.get_closest_marker(marker):
@@ -75,23 +75,6 @@ def pytest_runtest_makereport():
     if IN_CI and report.skipped and not hasattr(report, "wasxfail") and _why_skipped(report) != NO_REFERENCE:
         report.outcome, report.longrepr = "failed", f"CI may not skip this test: {_why_skipped(report)}"
     return report
-
-
-def pytest_terminal_summary(terminalreporter):
-    if not IN_CI and (reason := _missing(find_image)):
-        terminalreporter.write_line(f"The RP2040 tests were skipped: {reason}", yellow=True)
-
-
-def pytest_unconfigure(config):
-    """The very last lines. They count reports, since under xdist only the workers collect the tests."""
-    reporter = config.pluginmanager.get_plugin("terminalreporter")
-    skipped = reporter.stats.get("skipped", []) if reporter else []
-    if count := sum(_why_skipped(report) == NO_ACCELERATOR for report in skipped):
-        reporter.write_line(f"{count} of the firmware's tests were skipped: {NO_ACCELERATOR}.", yellow=True)
-    if count := sum(_why_skipped(report) == NO_NGSPICE for report in skipped):
-        tests = "1 test was" if count == 1 else f"{count} tests were"
-        reporter.write_line(f"{tests} skipped because ngspice or its shared library is missing.", yellow=True)
-        reporter.write_line("To enable them, run this, which may ask for your password: make ngspice", yellow=True)
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ pointer in a third of the time that `table[at + FIELD]` takes. `bits & -bits` is
 
 import sys
 
-if sys.implementation.name != "micropython":  # pragma: no branch (coverage runs under CPython)
+if sys.implementation.name != "micropython":
     from cellwarden.cpython import const, micropython, ptr32, uint
 
 TYPE_CHECKING = False

@@ -7,6 +7,7 @@ below differ from `machine`'s. Its other names begin with an underscore, which k
 import sys as _sys
 
 import machine as _machine
+import umachine as _built_in  # the same, except on an ESP32, whose `machine` is Python code in front of this
 
 from cellwarden import chips as _chips
 from cellwarden.board import layout as _layout
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 _with_gates_off: "Callable[[int, Any, Any], Any]"
 
-globals().update(_machine.__dict__)
+for _module in (_built_in, _machine):  # their private names would overwrite this module's own
+    globals().update({name: value for name, value in _module.__dict__.items() if not name.startswith("_")})
 
 
 def lightsleep(*arguments: int) -> None:
@@ -46,8 +48,8 @@ def _install(this_module: object, with_gates_off: "Callable[[int, Any, Any], Any
     """Have later imports find this module, and point the names that earlier ones have made at it."""
     global _with_gates_off
     _with_gates_off = with_gates_off
-    real = [_machine, _machine.lightsleep, _machine.deepsleep, _machine.freq]
-    guarded = [this_module, lightsleep, deepsleep, freq]
+    real = [_machine, _built_in, _machine.lightsleep, _machine.deepsleep, _machine.freq]
+    guarded = [this_module, this_module, lightsleep, deepsleep, freq]
     # On an RP2040, MicroPython itself has put `machine` among the REPL's names.
     importers = [module for name, module in _sys.modules.items() if not name.startswith("cellwarden")]
     for module in importers + [__import__("__main__")]:

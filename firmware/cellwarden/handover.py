@@ -9,7 +9,7 @@ from array import array
 
 from cellwarden.engine_core import restart, step
 
-if sys.implementation.name != "micropython":  # pragma: no branch (coverage runs under CPython)
+if sys.implementation.name != "micropython":
     from cellwarden.cpython import const, micropython, ptr32, uint
 
 # Copied by `make layout`, since `const` folds only inside its own module.

@@ -6,7 +6,7 @@ An RP2040 or an RP2350 keeps the words in its watchdog's scratch registers, and 
 import sys
 from array import array
 
-if sys.implementation.name != "micropython":  # pragma: no branch (coverage runs under CPython)
+if sys.implementation.name != "micropython":
     from cellwarden.cpython import const, micropython, ptr32
 
 TYPE_CHECKING = False

@@ -20,7 +20,7 @@ from cellwarden.conditions import micro
 from cellwarden.rules import STATUSES, status_names
 from cellwarden.settings import parts, store
 
-if sys.implementation.name != "micropython":  # pragma: no branch (coverage runs under CPython)
+if sys.implementation.name != "micropython":
     from cellwarden.cpython import micropython, ptr32
 
 TYPE_CHECKING = False

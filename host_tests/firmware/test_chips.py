@@ -81,7 +81,7 @@ def test_an_rp2350b_is_refused_before_any_pin_is_touched():
 def test_an_esp32_s3_is_refused_before_any_pin_is_touched():
     def as_an_s3(files):
         first, rest = files["boot.py"].split(b"\n", 1)
-        files["boot.py"] = first + b"\nesp32_machine._UNAME.machine = 'Generic ESP32S3 module with ESP32S3'\n" + rest
+        files["boot.py"] = first + b"\nimport os\nos.uname().machine = 'Generic ESP32S3 module with ESP32S3'\n" + rest
 
     bench = Esp32Bench("esp32_1s", "S-82A1AAC", change_files=as_an_s3)
     assert "this is an ESP32-S3" in bench.ask("cellwarden.status()")["reasons"][0]

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 # The bytes of stack that a stock build allows its main thread, by the processor that it is built for: the stack's size
 # less the margin of MicroPython's own check. They are the same in the sources of 1.26 to 1.28.
-_STACK_BYTES = {chips.ARMV6M: 8192 - 256, chips.ARMV7EMSP: 12288 - 256, chips.XTENSAWIN: 16384 - 1024}
+# An ESP32's tick also calls `RTC.memory()`, whose C code has a buffer of 2048 bytes on the stack.
+_STACK_BYTES = {chips.ARMV6M: 8192 - 256, chips.ARMV7EMSP: 12288 - 256, chips.XTENSAWIN: 16384 - 1024 - 2048}
 _SPARE_BYTES = 128  # since what a tick takes is measured, and not proven
 
 

@@ -16,7 +16,7 @@ from cellwarden.engine_core import end_pauses, postpone, restart, resume
 from cellwarden.engine_core import step as _step_engine
 from cellwarden.engine_core import work_out_outputs as _work_out_afresh
 
-if sys.implementation.name != "micropython":  # pragma: no branch (coverage runs under CPython)
+if sys.implementation.name != "micropython":
     from cellwarden.cpython import const, micropython, ptr32, uint
 
 # Copied by `make layout`, since `const` folds only inside its own module.

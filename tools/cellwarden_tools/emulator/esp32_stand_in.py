@@ -20,21 +20,29 @@ from cellwarden_tools.emulator.board_model import BoardModel
 from cellwarden_tools.emulator.chip import Chip
 from cellwarden_tools.emulator.esp32_registers import EFUSE, GPIO, SENS, Esp32Registers
 
-BOOT_LINE = b"import esp32_machine\n"
+BOOT_LINE = b"__import__('esp32_start')\n"
+_OWN_MODULES = {"esp32_start": "esp32_start", "esp32_machine": "esp32_machine", "frozen/machine": "esp32_frozen"}
 _DRIVER_US = (35, 95)  # what users report for `ADC.read_uv()`
 _UART_FIFO, _UART_BYTE_US = 128, 10 / 115200 * 1e6
-# As in `esp32_machine.py`.
+# As in `on_board/esp32_machine.py`.
 _OWN = 0x3FF70000
-_PINS, _DRIVER_READINGS, _RTC, _UART, _WATCHDOG, _FEED, _RESET, _WAITING = 0, 64, 128, 192, 193, 194, 195, 196
-_MAKE_OUTPUT, _MAKE_INPUT, _SLEEP, _MEGAHERTZ, _PULL_UP = 197, 198, 199, 200, 201
+_PINS, _DRIVER_READINGS, _RTC_LENGTH, _UART, _WATCHDOG, _FEED, _RESET = 0, 64, 128, 192, 193, 194, 195
+_WAITING, _MAKE_OUTPUT, _MAKE_INPUT, _SLEEP, _MEGAHERTZ, _PULL_UP, _RTC = 196, 197, 198, 199, 200, 201, 256
+_PWRON_RESET, _SOFT_RESET = 1, 5
 
 
 def tree(board: Board, settings: Settings) -> dict[str, bytes]:
-    """The board's files, compiled for the stand-in's processor, with its `machine` ahead of them."""
+    """The board's files, compiled for the stand-in's processor. `boot.py` begins by making that an ESP32."""
     files = build.tree(board, settings, architecture=Rp2040.architecture)
-    source = Path(__file__).with_name("esp32_machine.py").read_text("utf-8")
-    files["esp32_machine.mpy"] = compile_text(source, "esp32_machine.py", Rp2040.architecture)
     return files | {"boot.py": BOOT_LINE + files["boot.py"]}
+
+
+def _own_files() -> dict[str, bytes]:
+    folder = Path(__file__).with_name("on_board")
+    return {
+        f"{path}.mpy": compile_text((folder / f"{name}.py").read_text("utf-8"), name, Rp2040.architecture)
+        for path, name in _OWN_MODULES.items()
+    }
 
 
 class _Page:
@@ -55,7 +63,7 @@ class Esp32StandIn(BoardModel):
 
     def __init__(self, board: Board, files: Mapping[str, bytes], adc: IdealAdc | None = None) -> None:
         super().__init__(board, adc)
-        self.chip = Chip(files)
+        self.chip = Chip({**files, **_own_files()})
         self.registers = Esp32Registers(board, self.front_end, lambda: self.chip.now_us)
         self.registers.on_level = self._pin_moved
         self.beats: list[float] = []
@@ -63,7 +71,7 @@ class Esp32StandIn(BoardModel):
         self.watchdog_fed_at = 0.0
         self._names = {gpio: name for name, gpio in board.outputs.items()}
         self.on_clock_change: Callable[[], None] = lambda: None  # a sleep, or another frequency
-        self._words = {_RESET: 1, _MEGAHERTZ: 160}
+        self._words = {_RESET: _PWRON_RESET, _MEGAHERTZ: 160}
         self._random = random.Random(1)
         self._waiting_until = self._uart_empty_at = 0.0
         for address, registers in (
@@ -93,8 +101,8 @@ class Esp32StandIn(BoardModel):
             return self.chip.now_us < self._waiting_until
         if word < _DRIVER_READINGS:
             return self.registers.level(word - _PINS)
-        if word == _RESET:  # every start after the first follows a soft reset
-            cause, self._words[word] = self._words[word], 5
+        if word == _RESET:  # the next start follows a soft reset, unless another cause is written first
+            cause, self._words[word] = self._words[word], _SOFT_RESET
             return cause
         return self._words.get(word, 0)
 
@@ -102,7 +110,7 @@ class Esp32StandIn(BoardModel):
         word, now = (address - _OWN) // 4, self.chip.now_us
         if word < _DRIVER_READINGS:
             self.registers.drive(word - _PINS, value)
-        elif word < _RTC:
+        elif word < _RTC_LENGTH:
             millivolts = min(max(round(self.registers.millivolts(word - _DRIVER_READINGS)), 142), 3150)
             self._words[word] = millivolts * 1000 if self.registers.reference_mv else -1
             self.registers.convert_by_driver(word - _DRIVER_READINGS)
@@ -113,7 +121,7 @@ class Esp32StandIn(BoardModel):
         elif word in (_WATCHDOG, _FEED):
             self.watchdog_ms, self.watchdog_fed_at = value or self.watchdog_ms, now
         elif word == _RESET:
-            self.watchdog_ms = None
+            self._reset(value)
         elif word == _MAKE_OUTPUT:
             self.registers.set_up_output(value, self.registers.levels.get(value, 0))
         elif word == _MAKE_INPUT:
@@ -129,6 +137,13 @@ class Esp32StandIn(BoardModel):
             self._words[word] = value
         else:
             self._words[word] = value
+
+    def _reset(self, cause: int) -> None:
+        """Unlike a soft reset, this stops the watchdog and leaves the pins to the board's resistors."""
+        self.watchdog_ms, self.registers.enabled = None, 0
+        self._words |= {_RESET: cause, _MEGAHERTZ: 160}
+        for gpio in list(self.registers.levels):
+            self.registers.drive(gpio, self.board.idle_level(self._names[gpio]) if gpio in self._names else 0)
 
     def _pin_moved(self, gpio: int, level: int) -> None:
         name = self._names.get(gpio)

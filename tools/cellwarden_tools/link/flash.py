@@ -20,9 +20,11 @@ _CHUNK = 3072
 # The SHA-256 of the boot.py that earlier releases installed. It is not the user's own, so it need not be kept.
 _RELEASED_BOOT_PY = "50d473b2f4e7f6b28d15d363a1170f59069c169a18a89ab6334ebf8d8870a451"
 
-# Nothing here may depend on the install: it can be broken in any way.
+# Nothing here may depend on the install: it can be broken in any way. So `machine` is loaded anew, without its guard.
 _STAND_DOWN = """
 import sys
+for name in ("machine", "umachine"):
+    sys.modules.pop(name, None)
 try:
     sys.modules["cellwarden.supervisor"].port.stop()
 except Exception:

@@ -1,10 +1,9 @@
-"""Runs on the emulated RP2040, and makes its MicroPython look like an ESP32's. `esp32_stand_in.py` is the other end.
+"""An ESP32's built-in `machine`, after the C files in MicroPython's `ports/esp32`. `esp32_stand_in.py` is its far end.
 
 What is C on an ESP32 and may run in the tick is viper here, so that it runs no callback and allocates nothing.
 """
 
 import io
-import os
 import sys
 from array import array
 
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 _OWN = const(0x3FF70000)
 _PINS = const(0)
 _DRIVER_READINGS = const(64)
-_RTC = const(128)
+_RTC_LENGTH = const(128)
 _UART = const(192)
 _WATCHDOG = const(193)
 _FEED = const(194)
@@ -34,7 +33,11 @@ _MAKE_INPUT = const(198)
 _SLEEP = const(199)
 _MEGAHERTZ = const(200)
 _PULL_UP = const(201)
-_RTC_WORDS = const(4)
+_RTC = const(256)
+
+_RTC_BYTES = const(2048)
+_PWRON_RESET, _HARD_RESET, _WDT_RESET, _DEEPSLEEP_RESET, _SOFT_RESET = range(1, 6)
+_timers: "dict[int, Any]" = {}
 
 
 @micropython.viper
@@ -88,18 +91,22 @@ class ADC:
 
 
 class Timer:
-    """The RP2040's soft timer uses the same queue of eight."""
+    """There is one of each number, whoever asks for it. The RP2040's soft timer uses the same queue of eight."""
 
     ONE_SHOT, PERIODIC = 0, 1
 
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, **options: "Any") -> None:
         if not 0 <= number < 4:
             raise ValueError("invalid Timer number")
-        self._timer = machine.Timer(-1)
+        self._timer = _timers.setdefault(number, machine.Timer(-1))
         self.deinit = self._timer.deinit
+        if options:
+            self.init(**options)
 
-    def init(self, *, mode: int, callback: "Any", **timing: int) -> None:
-        self._timer.init(mode=mode, callback=callback, hard=False, **timing)
+    def init(self, *, hard: bool = False, **options: "Any") -> None:
+        if hard:
+            raise ValueError("hard Timers are not implemented")
+        self._timer.init(hard=False, **options)
 
 
 class WDT:
@@ -113,17 +120,22 @@ class WDT:
 
 class RTC:
     @micropython.native
-    def memory(self, words: "Any" = None) -> "bytes | None":
-        if words is None:
-            return bytes(array("i", [_read(_RTC + at) for at in range(_RTC_WORDS)]))
-        if isinstance(words, bytes):
-            words = array("i", words)
-        for at in range(_RTC_WORDS):
+    def memory(self, data: "Any" = None) -> "bytes | None":
+        """It gives back as many bytes as it was last given, and none after power-on."""
+        if data is None:
+            length = _read(_RTC_LENGTH)
+            return bytes(array("i", [_read(_RTC + at) for at in range((length + 3) // 4)]))[:length]
+        length = len(data) * (4 if isinstance(data, array) else 1)
+        if length > _RTC_BYTES:
+            raise ValueError("buffer too long")
+        words = data if isinstance(data, array) else array("i", bytes(data) + bytes(-length % 4))
+        for at in range(len(words)):
             _write(_RTC + at, words[at])
+        _write(_RTC_LENGTH, length)
         return None
 
 
-class _Uart(io.IOBase):
+class Uart(io.IOBase):
     """It gets a copy of all that is printed."""
 
     @micropython.viper
@@ -140,18 +152,10 @@ class _Uart(io.IOBase):
         return 0
 
 
-class _Module:
-    def __init__(self, real: object, names: "dict[str, Any]") -> None:
-        self._real = real
-        for name, value in names.items():
-            setattr(self, name, value)
-
-    def __getattr__(self, name: str) -> "Any":
-        return getattr(self._real, name)
-
-
-def _reset() -> None:
-    _write(_RESET, 0)
+def _restart(cause: int) -> None:
+    for timer in _timers.values():
+        timer.deinit()
+    _write(_RESET, cause)
     machine.soft_reset()
 
 
@@ -162,19 +166,22 @@ def _lightsleep(milliseconds: int = 100) -> None:
 
 def _deepsleep(milliseconds: int = 100) -> None:
     _write(_SLEEP, milliseconds)
-    _reset()
+    _restart(_DEEPSLEEP_RESET)
 
 
 def _freq(hertz: int = 0) -> object:
-    return _write(_MEGAHERTZ, hertz // 1_000_000) if hertz else _read(_MEGAHERTZ) * 1_000_000
+    if not hertz:
+        return _read(_MEGAHERTZ) * 1_000_000
+    if hertz // 1_000_000 not in (20, 40, 80, 160, 240):
+        raise ValueError("frequency must be 20MHz, 40MHz, 80Mhz, 160MHz or 240MHz")
+    return _write(_MEGAHERTZ, hertz // 1_000_000)
 
 
 _RESET_CAUSE = _read(_RESET)
-_MACHINE: "dict[str, Any]" = dict(machine.__dict__, Pin=Pin, ADC=ADC, Timer=Timer, WDT=WDT, RTC=RTC, reset=_reset)
-_MACHINE.update(PWRON_RESET=1, WDT_RESET=3, SOFT_RESET=5, reset_cause=lambda: _RESET_CAUSE)
-_MACHINE.update(lightsleep=_lightsleep, sleep=_lightsleep, deepsleep=_deepsleep, freq=_freq)
-sys.modules["machine"] = _Module(machine, _MACHINE)  # type: ignore[assignment]
-sys.modules["sys"] = _Module(sys, {"platform": "esp32"})  # type: ignore[assignment]
-_UNAME = _Module(os.uname(), {"machine": "Generic ESP32 module with ESP32"})
-sys.modules["os"] = _Module(os, dict(os.__dict__, uname=lambda: _UNAME))  # type: ignore[assignment]
-os.dupterm(_Uart())
+_AS_ON_AN_RP2040 = "__name__ mem8 mem16 mem32 disable_irq enable_irq idle soft_reset unique_id"
+NAMES: "dict[str, Any]" = {name: getattr(machine, name) for name in _AS_ON_AN_RP2040.split()}
+NAMES.update(Pin=Pin, ADC=ADC, Timer=Timer, WDT=WDT, RTC=RTC)
+NAMES.update(lightsleep=_lightsleep, sleep=_lightsleep, deepsleep=_deepsleep, freq=_freq)
+NAMES.update(reset=lambda: _restart(_HARD_RESET), reset_cause=lambda: _RESET_CAUSE)
+NAMES.update(PWRON_RESET=_PWRON_RESET, HARD_RESET=_HARD_RESET, WDT_RESET=_WDT_RESET)
+NAMES.update(DEEPSLEEP_RESET=_DEEPSLEEP_RESET, SOFT_RESET=_SOFT_RESET)
