@@ -1,4 +1,4 @@
-"""Opening a port: the real cause when that is forbidden, and patience with a board that is still starting."""
+"""Opening a port: the real cause when that is forbidden, patience with a board that is starting, and time limits."""
 
 import os
 import socket
@@ -6,6 +6,7 @@ import threading
 import time
 
 import pytest
+import serial
 
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.link import connection
@@ -55,6 +56,57 @@ def test_a_board_that_is_still_starting_is_tried_again(monkeypatch, start):
         threading.Thread(target=serve, daemon=True).start()
         with Connection(f"socket://127.0.0.1:{server.getsockname()[1]}") as link:
             assert link.transport.read_until(1, b"never", timeout=0.2) == b">"  # one prompt, whatever the tries
+
+
+def error_of(action):
+    """The action runs in a thread, so that one which never ends fails the test instead of hanging it."""
+    errors = []
+
+    def attempt():
+        try:
+            action()
+        except LinkLost as error:
+            errors.append(str(error))
+
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    thread.join(30)
+    assert not thread.is_alive(), "no time limit fired"
+    return errors[0]
+
+
+def test_a_terminal_that_stays_silent_is_given_up(terminal, monkeypatch):
+    monkeypatch.setattr(connection, "_TRY_S", 0.1)
+    monkeypatch.setattr(connection, "_ANSWER_S", 0.3)
+    assert "no MicroPython answers" in error_of(lambda: Connection(terminal[1]))
+
+
+@pytest.mark.parametrize(
+    "last_words",
+    [b"", b">", b">R\x01", b">R\x01\x01\x00", b">R\x01\x80\x00\x04"],
+    ids=["before its prompt", "after it", "before its window", "with its window full", "as the program runs"],
+)
+def test_a_terminal_that_falls_silent_during_a_program_is_given_up(terminal, monkeypatch, last_words):
+    near, port = terminal
+    monkeypatch.setattr(connection, "_ANSWER_S", 0.3)
+    monkeypatch.setattr(connection, "_PATIENCE_S", 0.3)
+    monkeypatch.setattr(connection.SerialTransport.read_until, "__defaults__", (0.3, None, None))  # in place of 10 s
+    with Connection(port, listening=True) as link:
+        os.write(near, last_words.removesuffix(b"\x04"))
+        if last_words.endswith(b"\x04"):  # it acknowledges the program only once it has that
+            threading.Thread(target=lambda: (os.read(near, 3), os.read(near, 1), os.write(near, b"\x04"))).start()
+        assert "lost the board" in error_of(lambda: link.execute("print(1)"))
+
+
+def test_reading_never_reprograms_the_port(terminal, monkeypatch):
+    """pyserial does that for each change of a setting, and on Windows the usual USB bridges then garble bytes."""
+    near, port = terminal
+    with Connection(port, listening=True) as link:
+        changes = []
+        monkeypatch.setattr(serial.Serial, "_reconfigure_port", lambda *_, **__: changes.append("a change"))
+        assert link.read(0.02) == b""
+        threading.Timer(0.05, os.write, (near, b"a line\r\n")).start()
+        assert link.read(30) == b"a line\r\n" and changes == []
 
 
 def test_a_port_that_the_user_may_not_open_is_not_called_a_bad_cable(terminal, monkeypatch):

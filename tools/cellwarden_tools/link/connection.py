@@ -4,6 +4,7 @@ import errno
 import json
 import logging
 import os
+import struct
 import sys
 import time
 from collections.abc import Iterator
@@ -22,6 +23,9 @@ _SENT, _RECEIVED = "to the board:  ", "from the board:"
 _LONGEST_LOGGED_LINE = 400
 _PATIENCE_S = 120  # without its C accelerator, an emulated board is some thirty times slower than a real one
 _RECONNECT_PAUSE_S = 0.5
+_ANSWER_S, _SOCKET_ANSWER_S = 10, 30
+_LOOK_S = 0.005
+_MOST_BYTES_IN_A_READ = 65536
 _TRY_S = 2  # for one try at the raw REPL
 _PAUSE_REPORTS = b"for _ in [__import__('sys').modules.get('cellwarden.repl.streaming')]:\n if _: _.paused = %s"
 _IN_STEP = b"in step\r\n\x04\x04"
@@ -91,7 +95,9 @@ class Connection:
             with self._guard(
                 "no board is on {port} ({error}): check the cable and --port, and close other programs that use it"
             ):
-                self.transport = SerialTransport(self.port, baudrate=115200)
+                # The timeout is set here alone: on Windows each change reprograms the port, which garbles bytes.
+                self.transport = SerialTransport(self.port, baudrate=115200, timeout=self._answer_s)
+                self.transport.is_pty = False  # or mpremote would wait that long for each byte, past its own limits
         except LinkLost:
             _refuse_forbidden_port(self.port)
             raise
@@ -161,12 +167,11 @@ class Connection:
     def read(self, timeout_s: float) -> bytes:
         """What the board has printed, after waiting at most so long for any of it."""
         with self._guard("lost the board on {port} ({error}): check the cable, and try again"):
-            serial = self.transport.serial
-            usual, serial.timeout = serial.timeout, timeout_s
-            printed = serial.read(1)
-            serial.timeout = 0
-            printed += serial.read(65536)
-            serial.timeout = usual
+            serial, printed, deadline = self.transport.serial, bytearray(), time.monotonic() + timeout_s
+            while not serial.in_waiting and time.monotonic() < deadline:
+                time.sleep(_LOOK_S)
+            while len(printed) < _MOST_BYTES_IN_A_READ and (waiting := serial.in_waiting):
+                printed += serial.read(waiting)
         _log(_RECEIVED, bytes(printed))
         return bytes(printed)
 
@@ -194,7 +199,7 @@ class Connection:
 
     @property
     def _answer_s(self) -> int:
-        return 30 if "://" in self.port else 10
+        return _SOCKET_ANSWER_S if "://" in self.port else _ANSWER_S
 
     def _enter_raw_repl(self) -> None:
         """A board that is still starting loses what it is sent. Opening the port restarts most ESP32 boards."""
@@ -227,5 +232,5 @@ class Connection:
         try:
             with redirect_stdout(StringIO()):  # mpremote prints what it did not expect
                 yield
-        except (TransportError, TransportExecError, OSError, ValueError) as error:
+        except (TransportError, TransportExecError, OSError, ValueError, struct.error) as error:
             raise LinkLost(message.format(port=self.port, error=" ".join(str(error).split()))) from None
