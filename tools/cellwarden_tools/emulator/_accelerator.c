@@ -2,7 +2,7 @@
  *
  * Between two alarms, nothing but the processor moves. So the plain instructions of `thumb.h` run
  * here in a burst, and the clock and the PIO blocks are told afterwards. Every other instruction,
- * and every peripheral, is rp2040py's. A test runs the two loops side by side.
+ * and nearly every peripheral, is rp2040py's. A test runs the two loops side by side.
  *
  * Unlike rp2040py's loop, this one keeps the PIO blocks on time while the processor sleeps. It can also count the
  * misses of the flash cache, which rp2040py does not.
@@ -14,7 +14,7 @@
 #include "thumb.h"
 
 enum { CYCLE_NS = 8, PIO_BLOCKS = 2, PIO_FRACTION_BITS = 8, TURNS_PER_BATCH = 2000, LONGEST_BURST = 100000 };
-enum { FLAGS = 5, MOST_HELD = 40 };
+enum { FLAGS = 5, MOST_HELD = 48 };
 
 /* An attribute of one of rp2040py's compiled objects, looked up once. */
 typedef struct {
@@ -32,6 +32,9 @@ typedef struct {
     Field waiting, interrupts_updated, flags[FLAGS], nanos_to_next_alarm;
     PyObject *execute_instruction, *tick, *read_uint32, *watcher;
     Pio pio[PIO_BLOCKS];
+    PyObject *sio, *sio_names[SIO_WORDS];
+    uint32_t sio_words[SIO_WORDS], borrowed_words[SIO_WORDS];
+    bool has_borrowed_sio;
     PyObject *held[MOST_HELD];
     int held_count;
     bool failed;
@@ -87,6 +90,26 @@ static uint32_t read_register(void *owner, uint32_t address) {
     return chip->failed ? 0 : (uint32_t)number(checked(chip, PyObject_CallFunction(chip->read_uint32, "k", (unsigned long)address)));
 }
 
+static uint32_t *borrow_sio(void *owner) {
+    Chip *chip = owner;
+    for (int word = 0; word < SIO_WORDS && !chip->has_borrowed_sio && !chip->failed; word++) {
+        double value = number(checked(chip, PyObject_GetAttr(chip->sio, chip->sio_names[word])));
+        chip->sio_words[word] = chip->borrowed_words[word] = (uint32_t)(int64_t)value;
+    }
+    chip->has_borrowed_sio = true;
+    return chip->sio_words;
+}
+
+static void give_sio_back(Chip *chip) {
+    for (int word = 0; word < SIO_WORDS && chip->has_borrowed_sio && !chip->failed; word++) {
+        if (chip->sio_words[word] == chip->borrowed_words[word]) continue;
+        PyObject *value = checked(chip, PyLong_FromUnsignedLong(chip->sio_words[word]));
+        if (value) chip->failed = PyObject_SetAttr(chip->sio, chip->sio_names[word], value);
+        Py_XDECREF(value);
+    }
+    chip->has_borrowed_sio = false;
+}
+
 static double cycles_until_due(Chip *chip, Pio *pio) {
     return fmax(ceil((number(value_of(chip, pio->due)) - number(value_of(chip, pio->cycle))) / (1 << PIO_FRACTION_BITS)), 1);
 }
@@ -133,6 +156,7 @@ static int burst(Chip *chip, long long *total, long long limit) {
         last = execute(&cpu);
         cycles += last + cpu.stalled_cycles;
     } while (last != LEFT_TO_RP2040PY && cycles < limit);
+    give_sio_back(chip);
     bool after[FLAGS] = {cpu.negative, cpu.zero, cpu.carry, cpu.overflow, cpu.masked};
     for (int place = 0; place < FLAGS && !chip->failed; place++)
         if (after[place] != before[place]) {
@@ -178,6 +202,9 @@ static Memory shared_memory(Chip *chip, PyObject *owner, const char *name) {
 
 static void attach(Chip *chip, PyObject *simulator) {
     static const char *flag_names[FLAGS] = {"n", "z", "c", "v", "pm"};
+    static const char *sio_names[SIO_WORDS] = {
+        "div_dividend", "div_divisor", "div_quotient", "div_remainder", "div_csr", "spin_lock",
+    };
     PyObject *mcu = attribute(chip, simulator, "rp2040"), *clock = attribute(chip, simulator, "clock");
     PyObject *core = attribute(chip, mcu, "core"), *blocks = attribute(chip, mcu, "pio");
     chip->cpu.registers = (uint32_t *)shared_memory(chip, core, "registers").bytes;
@@ -185,7 +212,10 @@ static void attach(Chip *chip, PyObject *simulator) {
     chip->cpu.flash = shared_memory(chip, mcu, "flash");
     chip->cpu.ram = shared_memory(chip, mcu, "sram");
     chip->read_uint32 = attribute(chip, mcu, "read_uint32");
-    chip->cpu.read_register = read_register, chip->cpu.chip = chip;
+    chip->cpu.read_register = read_register, chip->cpu.borrow_sio = borrow_sio, chip->cpu.chip = chip;
+    chip->sio = attribute(chip, mcu, "sio");
+    for (int word = 0; word < SIO_WORDS && !chip->failed; word++)
+        chip->sio_names[word] = hold(chip, PyUnicode_InternFromString(sio_names[word]));
     chip->waiting = field(chip, core, "waiting");
     chip->interrupts_updated = field(chip, core, "interrupts_updated");
     for (int place = 0; place < FLAGS; place++) chip->flags[place] = field(chip, core, flag_names[place]);

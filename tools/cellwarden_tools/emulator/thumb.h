@@ -1,4 +1,4 @@
-/* The ARMv6-M instructions that touch only registers and plain memory.
+/* The ARMv6-M instructions that touch only registers, plain memory, the divider and the spin locks.
  *
  * `execute` runs one of them and gives its cycles. For anything else it changes nothing and gives
  * LEFT_TO_RP2040PY: most peripherals and special registers, an exception, or one of the few operands for
@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "flash_cache.h"
+#include "sio.h"
 
 enum { LEFT_TO_RP2040PY = 0, SP = 13, LR = 14, PC = 15 };
 
@@ -34,6 +35,7 @@ typedef struct {
     uint32_t adc[2];
     bool knows_adc[2];
     uint32_t (*read_register)(void *chip, uint32_t address);
+    uint32_t *(*borrow_sio)(void *chip); /* the words of `sio.h`, until the burst ends */
     void *chip;
 } Processor;
 
@@ -113,6 +115,10 @@ static inline int load(Processor *cpu, uint32_t *target, uint32_t address, uint3
         *target = cpu->adc[place];
         return 4;
     }
+    if (!source && size == 4 && is_divider_or_spin_lock(address)) {
+        *target = read_sio(cpu->borrow_sio(cpu->chip), address);
+        return 1;
+    }
     if (!source || address & (size - 1)) return LEFT_TO_RP2040PY;
     memcpy(&value, source, size);
     *target = is_signed ? (uint32_t)sign_extended(value, 8 * size) : value;
@@ -121,6 +127,10 @@ static inline int load(Processor *cpu, uint32_t *target, uint32_t address, uint3
 
 static inline int store(Processor *cpu, uint32_t value, uint32_t address, uint32_t size) {
     uint8_t *target = in_ram(cpu, address, size);
+    if (!target && size == 4 && is_divider_or_spin_lock(address)) {
+        write_sio(cpu->borrow_sio(cpu->chip), address, value);
+        return 1;
+    }
     if (!target || address & (size - 1)) return LEFT_TO_RP2040PY;
     memcpy(target, &value, size);
     return 2;
@@ -145,7 +155,12 @@ static inline void store_list(Processor *cpu, uint8_t *target, uint32_t list) {
 static inline int data_processing(Processor *cpu, uint32_t operation, uint32_t *target, uint32_t operand) {
     uint32_t places = operand & 255;
     bool is_shift = operation >= 2 && operation <= 4, uses_carry = operation == 5 || operation == 6;
-    if (is_shift && (places < 1 || places > 31)) return LEFT_TO_RP2040PY;
+    if (is_shift && places > 31) return LEFT_TO_RP2040PY;
+    if (is_shift && !places) {
+        if (operation != 2) cpu->carry = *target >> 31; /* as rp2040py has it */
+        tested(cpu, *target);
+        return 1;
+    }
     if (uses_carry && (operand == INT32_MAX || *target == INT32_MAX)) return LEFT_TO_RP2040PY;
     switch (operation) {
     case 0: *target = tested(cpu, *target & operand); break;
@@ -195,7 +210,7 @@ static inline int high_registers(Processor *cpu, uint32_t opcode, uint32_t *next
     return 1;
 }
 
-/* The stack's instructions, the extensions to a word, cpsid and nop. */
+/* The stack's instructions, the extensions to a word, rev, cpsid and nop. */
 static inline int miscellaneous(Processor *cpu, uint32_t opcode, uint32_t *next) {
     uint32_t *registers = cpu->registers, value = registers[opcode >> 3 & 7], size, address;
     uint8_t *stack;
@@ -217,6 +232,10 @@ static inline int miscellaneous(Processor *cpu, uint32_t opcode, uint32_t *next)
     case 6:
         if (opcode != 0xB672) return LEFT_TO_RP2040PY;
         cpu->masked = true;
+        return 1;
+    case 10:
+        if (opcode & 192) return LEFT_TO_RP2040PY;
+        registers[opcode & 7] = value << 24 | (value & 0xFF00) << 8 | (value >> 8 & 0xFF00) | value >> 24;
         return 1;
     case 15: return opcode == 0xBF00 ? 1 : LEFT_TO_RP2040PY;
     case 12:
