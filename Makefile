@@ -2,38 +2,42 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 READY := $(VENV)/ready
+DEV_READY := $(VENV)/dev-ready
 STUBS := $(VENV)/stubs
 IMAGE := $(BIN)/python -m cellwarden_tools.emulator.image
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --no-compile
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
+QUICK := (quick or not (slow or rp2040 or ngspice or chromium or exhaustive))
 ONE_OF_EACH := S-8245BAB S-8253DAI S-82A1AAC S-8244AAA S-8209AAA BQ29700 S-8261AAJ HY2120-CB
 PROBES := tools/cellwarden_tools/selftest/on_board
+STAND_IN := tools/cellwarden_tools/emulator/on_board
 KICAD_PROJECT := boards/pico_1s/kicad/pico_1s
 FOR_THE_MAKER := build/pico_1s/
-check_firmware = MYPYPATH=$(STUBS)/$(1):$(PROBES):firmware $(BIN)/mypy --explicit-package-bases --config-file firmware/mypy.ini \
+check_firmware = MYPYPATH=$(STUBS)/$(1):$(PROBES):$(STAND_IN):firmware $(BIN)/mypy --explicit-package-bases --config-file firmware/mypy.ini \
 	--custom-typeshed-dir $(STUBS)/$(1) --exclude ports/$(2) firmware
 
-.PHONY: demo test test-all test-slow lint image any-image ngspice try-ngspice layout index boards pictures kicad bench verify-rp2040 verify-noise mutate mutate-verify
+.PHONY: demo test test-all test-slow lint image any-image layout index boards pictures kicad bench verify-rp2040 verify-noise mutate mutate-verify
 
 demo: $(READY)
 	-@$(IMAGE) --if-missing
 	@$(BIN)/python -m cellwarden_tools demo
 
-test: lint any-image try-ngspice
-	$(PYTEST) --cov -m "not slow and not exhaustive"
+test: lint any-image
+	$(PYTEST) --cov -m "$(QUICK)"
 
 # Coverage slows a test down, so only `test` measures it.
 test-all: test test-slow
 	$(PYTEST) -m exhaustive
 
-test-slow: any-image try-ngspice
-	$(PYTEST) -m "slow and not exhaustive"
+test-slow: $(DEV_READY) any-image
+	$(PYTEST) -m "not $(QUICK) and not exhaustive"
 
 # The firmware is checked once for each port, since the two sets of stubs cannot be mixed.
-lint: $(READY) $(STUBS)/ready
+lint: $(DEV_READY) $(STUBS)/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(call check_firmware,rp2,esp32/port) tools/cellwarden_tools/emulator/esp32_machine.py \
+	$(call check_firmware,rp2,esp32/port) $(wildcard $(STAND_IN)/*.py) \
 		$(addprefix $(PROBES)/,loader.py probe.py probe_pico.py)
 	$(call check_firmware,esp32,"rp2/(port|entry)\.py") $(addprefix $(PROBES)/,probe.py probe_esp32.py)
 
@@ -43,28 +47,21 @@ image: $(READY)
 any-image: $(READY)
 	@$(IMAGE) --if-missing
 
-ngspice: $(READY)
-	$(BIN)/python tools/get_ngspice.py
-
-# Never asks for a password and never fails. CELLWARDEN_INSTALL_NGSPICE=0 turns it off.
-try-ngspice: $(READY)
-	@$(BIN)/python tools/get_ngspice.py --unattended || true
-
 layout: $(READY)
 	$(BIN)/python tools/copy_layout.py
 
 index: $(READY)
 	$(BIN)/python tools/mip_index.py
 
-boards: $(READY)
+boards: $(DEV_READY)
 	$(BIN)/python -m cellwarden_tools.hardware.publish
 
-pictures: $(READY)
+pictures: $(DEV_READY)
 	$(BIN)/python tools/draw_protector.py
 	$(BIN)/cellwarden simulate examples/overload.toml --plot docs/guides/overload.png
 
 # Checks pico_1s's KiCad project, and writes what a board maker needs. It takes KiCad 9.
-kicad: $(READY)
+kicad: $(DEV_READY)
 	kicad-cli version
 	$(BIN)/pytest -q host_tests/tools/test_kicad.py
 	mkdir -p $(FOR_THE_MAKER)
@@ -87,18 +84,23 @@ verify-noise: any-image
 	for part in $(ONE_OF_EACH); do for seed in 1 2 3; do echo $$seed $$part; done; done \
 		| xargs -n 2 -P 2 $(BIN)/cellwarden verify --on rp2040 --noise
 
-mutate: $(READY)
+mutate: $(DEV_READY)
 	$(BIN)/python host_tests/mutate.py
 
-mutate-verify: $(READY)
+mutate-verify: $(DEV_READY)
 	$(BIN)/python host_tests/mutate_families.py
 
+# Where a part of the emulator has no wheel and nothing can compile it, all else is still installed.
 $(READY): pyproject.toml package.json $(wildcard tools/cellwarden_tools/emulator/*.[ch])
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[emulator,web,dev]"
+	$(INSTALL) -e ".[emulator,web]" || $(INSTALL) -e ".[web]"
+	@touch $@
+
+$(DEV_READY): $(READY)
+	$(INSTALL) -e ".[dev]"
 	@touch $@
 
 $(STUBS)/ready: | $(READY)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --upgrade --target $(STUBS)/rp2 "micropython-rp2-rpi-pico-stubs==1.28.*"
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --upgrade --target $(STUBS)/esp32 "micropython-esp32-stubs==1.28.*"
+	$(INSTALL) --upgrade --target $(STUBS)/rp2 "micropython-rp2-rpi-pico-stubs==1.28.*"
+	$(INSTALL) --upgrade --target $(STUBS)/esp32 "micropython-esp32-stubs==1.28.*"
 	@touch $@

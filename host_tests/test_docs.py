@@ -92,8 +92,8 @@ def test_the_lines_for_a_bare_board_work(cli):
 
 @pytest.mark.rp2040
 @pytest.mark.slow
-def test_the_lines_for_calibrating_work(cli):
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_the_lines_for_calibrating_work(started_pico, cli):
+    bench = started_pico
     with served(bench) as server:
         for line in lines("cellwarden calibrate --point"):
             points = [word.split("=") for word in line if "=" in word]

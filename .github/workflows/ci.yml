@@ -17,9 +17,10 @@ jobs:
     runs-on: ubuntu-latest
     # Debian 12 has Chromium and ngspice's library as plain packages, which `.ci/run` installs.
     container: python:3.11-bookworm
-    timeout-minutes: 120
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
         with:
           persist-credentials: false
+      - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run

@@ -52,8 +52,8 @@ for _ in range({times}):
 
 @on_the_stand_in
 @slow
-def test_queued_callbacks_are_passed_over_and_the_rate_given_is_the_real_one():
-    bench = Esp32Bench("esp32_1s", "S-82A1AAC").started()
+def test_queued_callbacks_are_passed_over_and_the_rate_given_is_the_real_one(started_esp32):
+    bench = started_esp32
     hold_up(bench, 2600, 550, 1400)
     mark = bench.mark()
     bench.chip.run(2_200_000)
@@ -158,8 +158,8 @@ def test_a_long_gap_is_a_stall_and_stops_the_heartbeat_and_the_watchdogs_food(bo
 
 @on_the_stand_in
 @slow
-def test_the_comparator_latch_is_a_short_circuit_that_outlives_a_reset():
-    bench = Esp32Bench("esp32_1s", "S-82A1AAC").started()
+def test_the_comparator_latch_is_a_short_circuit_that_outlives_a_reset(started_esp32):
+    bench = started_esp32
     bench.run(600, short_latch=1, vm=3.5)
     bench.rig.set({"short_latch": 0})
     mark, status = bench.mark(), bench.ask("cellwarden.status()")

@@ -24,6 +24,7 @@ SLEEPS = {
     "import umachine\numachine.lightsleep(20)": "put the board to sleep",
     "getattr(machine, 'sleep', machine.lightsleep)(20)": "put the board to sleep",  # an ESP32 has this name too
     "early_sleep(20)": "put the board to sleep",
+    "early_built_in.lightsleep(20)": "put the board to sleep",
     "machine.freq(160_000_000 if machine.freq() < 160_000_000 else 240_000_000)": "changed the clock",
 }
 
@@ -42,7 +43,7 @@ def outputs_as_the_clock_changes(bench):
 @pytest.mark.parametrize(("kind", "board"), [(Bench, "pico_10s"), (Esp32Bench, "esp32_5s")])
 def test_gates_and_bypasses_are_off_before_the_clock_stops_however_that_was_imported_and_come_back(kind, board):
     def import_early(files):
-        line = b"import machine\nfrom machine import lightsleep as early_sleep\n"
+        line = b"import machine, umachine as early_built_in\nfrom machine import lightsleep as early_sleep\n"
         files["boot.py"] = files["boot.py"].replace(b"import micropython\n", b"import micropython\n" + line)
 
     bench = kind(board, "S-8209AAA", 5, inputs={"cell1": 4.07, "cell5": 4.07}, change_files=import_early).started()
@@ -72,8 +73,8 @@ def test_a_sleep_from_any_depth_is_refused_or_comes_back(start):
     assert seen == {(OFF, 0)} and 0 < refused < 12
 
 
-def test_a_trip_outlives_a_deep_sleep_from_the_name_that_micropython_gives_the_repl():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_trip_outlives_a_deep_sleep_from_the_name_that_micropython_gives_the_repl(started_pico):
+    bench = started_pico
     bench.run(2000, vini=0.3, vm=3.5)
     mark, seen = bench.mark(), outputs_as_the_clock_changes(bench)
     bench.chip.begin("machine.deepsleep(10)")
@@ -82,8 +83,8 @@ def test_a_trip_outlives_a_deep_sleep_from_the_name_that_micropython_gives_the_r
 
 
 @slow
-def test_a_slower_clock_keeps_the_dead_mans_time_and_is_noted_and_one_too_slow_is_refused():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_slower_clock_keeps_the_dead_mans_time_and_is_noted_and_one_too_slow_is_refused(started_pico):
+    bench = started_pico
     with pytest.raises(RuntimeError, match="at least 48000000 Hz"):
         bench.repl("machine.freq(20_000_000)")
     assert bench.gates == ON
@@ -126,16 +127,16 @@ def test_the_first_off_takes_less_than_1_ms_and_needs_no_heap(start, free_bytes)
 
 
 @slow
-def test_off_works_from_a_hard_interrupt():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_off_works_from_a_hard_interrupt(started_pico):
+    bench = started_pico
     bench.repl("t = machine.Timer(mode=0, period=2, callback=lambda _: cellwarden.off(), hard=True)\ntime.sleep_ms(3)")
     assert bench.gates == OFF and b"Error" not in bench.chip.console.received
     assert bench.ask("cellwarden.status()")["reasons"] == ["held off by off(); releases with on()"]
 
 
 @slow
-def test_off_works_in_a_callback_that_interrupts_the_first_loading_of_the_reports():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_off_works_in_a_callback_that_interrupts_the_first_loading_of_the_reports(started_pico):
+    bench = started_pico
     program = """
 import sys
 said = []
@@ -152,15 +153,15 @@ print(set(said))"""
 
 
 @slow
-def test_on_an_esp32_a_hold_is_kept_for_a_reset_before_any_tick_has_run():
-    bench = Esp32Bench("esp32_1s", "S-82A1AAC").started()
+def test_on_an_esp32_a_hold_is_kept_for_a_reset_before_any_tick_has_run(started_esp32):
+    bench = started_esp32
     handler = "def handler(_):\n cellwarden.supervisor.hold(True)\n print(cellwarden.supervisor.port.kept().held)"
     assert bench.repl(f"import micropython\n{handler}\nmicropython.schedule(handler, 0)\ntime.sleep_ms(5)") == "True"
 
 
 @slow
-def test_on_an_esp32_the_repls_functions_work_in_a_callback():
-    bench = Esp32Bench("esp32_1s", "S-82A1AAC").started()
+def test_on_an_esp32_the_repls_functions_work_in_a_callback(started_esp32):
+    bench = started_esp32
     calls = "[cellwarden.status().reasons, cellwarden.off().do, cellwarden.on().do, cellwarden.status().protecting]"
     bench.repl(f"import gc, micropython\ndef handler(_): said.extend({calls})\nsaid = []\ngc.collect()")
     mark = bench.mark()
@@ -192,8 +193,8 @@ def test_a_start_stays_clear_of_the_end_of_the_stack_and_knows_where_that_is(kin
 @pytest.mark.parametrize(
     "depths", [pytest.param([27], id="27"), pytest.param(range(20, 31), marks=slow, id="20 to 30")]
 )
-def test_after_calls_of_any_depth_protection_is_back_within_a_quiet_spell_and_names_the_cause(depths):
-    bench, drops = Bench("pico_1s", "S-82A1AAC").started(), 0
+def test_after_calls_of_any_depth_protection_is_back_within_a_quiet_spell_and_names_the_cause(started_pico, depths):
+    bench, drops = started_pico, 0
     for depth in depths:
         mark = bench.mark()
         bench.repl("try:\n " + nested("time.sleep_ms(1)", depth).replace("\n", "\n ") + "\nexcept RuntimeError: pass")
@@ -251,8 +252,8 @@ def test_cellwardens_own_calls_work_or_are_refused_and_never_take_the_ticks_stac
 
 
 @slow
-def test_configure_works_as_the_first_call_of_an_asyncio_task():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_configure_works_as_the_first_call_of_an_asyncio_task(started_pico):
+    bench = started_pico
     mark = bench.mark()
     task = "async def task(n=4):\n if n: await task(n - 1)\n else: print(cellwarden.configure(vdl=2.5).overrides)"
     assert bench.repl(f"import asyncio\n{task}\nasyncio.run(task())") == "{'vdl': 2.5}"
@@ -290,8 +291,8 @@ def test_with_the_released_boot_py_ctrl_c_after_its_import_lets_the_start_comple
 
 
 @slow
-def test_polling_the_events_of_a_current_trip_is_no_stall_even_on_a_full_heap():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_polling_the_events_of_a_current_trip_is_no_stall_even_on_a_full_heap(started_pico):
+    bench = started_pico
     bench.run(3000, vini=0.3, vm=3.5)
     bench.run(5000, vini=0, vm=0)
     bench.repl("cellwarden.events()")

@@ -40,16 +40,11 @@ CASES += [
 CASES += [(part, None, {"first_connection": "off"}, ALL) for part in ("S-82A1AAB", "S-8261ACB", "BQ29700")]
 CASES += [("PACK-LFP", 2, {}, ("cells",))]
 CASES += [("PACK-LFP", 1, {}, groups) for groups in (("cells", "heat"), ("current", "heat"))]
-QUICK = [  # the cheapest case of each family
+CASES += [("S-8261AAG", 1, {}, ALL), ("HY2120-CB", 2, {}, ALL)]
+QUICK = [
     ("S-82A1AAB", 1, dict(zero_volt_charge=False, power_down=False, overcurrent_release="vriov"), ALL),
-    ("S-8253CAH", None, {}, ALL),
     ("S-8244AAA", None, {}, ALL),
-    ("S-8245BAB", 3, dict(zero_volt_charge=False, power_down=False), ("cells", "heat")),
-    ("S-8209AAA", 1, MONITOR | {"discharge_balance": False}, ("cells", "current")),
     ("DW01A", 1, {}, ALL),
-    ("BQ29700", 1, {"zero_volt_charge": False}, ALL),
-    ("S-8261AAG", 1, {}, ALL),
-    ("HY2120-CB", 2, {}, ALL),
     ("PACK-LFP", 1, {}, ("heat",)),
 ]
 

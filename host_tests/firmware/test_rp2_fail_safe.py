@@ -47,8 +47,8 @@ def test_no_gate_pulses_on_at_power_up_or_reset_when_the_cell_is_bad(board):
 
 
 @pytest.mark.parametrize("cause", STALLS)
-def test_a_stall_drops_the_gates_once_and_they_return_after_a_quiet_spell(cause):
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_stall_drops_the_gates_once_and_they_return_after_a_quiet_spell(started_pico, cause):
+    bench = started_pico
     mark = bench.mark()
     assert last_tick_before_the_drop(bench, lambda: bench.repl(STALLS[cause])) < 500
     assert bench.run(200_000) == []
@@ -57,16 +57,16 @@ def test_a_stall_drops_the_gates_once_and_they_return_after_a_quiet_spell(cause)
     assert [event["kind"] for event in bench.ask("cellwarden.events()")] == ["start", "stall", "start"]
 
 
-def test_a_cell_that_went_bad_during_a_stall_is_not_reconnected():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_cell_that_went_bad_during_a_stall_is_not_reconnected(started_pico):
+    bench = started_pico
     bench.repl(STALLS["interrupts off"])
     assert [(gate, on) for _, gate, on in bench.run(300_000, cell1=4.6)] == [("do", True)]
 
 
 @pytest.mark.parametrize("fault", [STOP_TIMER, EXCEPTION], ids=["timer stopped", "exception"])
 @pytest.mark.slow
-def test_a_dead_tick_drops_the_gates_and_the_watchdog_restarts_it_with_its_trip(fault):
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_dead_tick_drops_the_gates_and_the_watchdog_restarts_it_with_its_trip(started_pico, fault):
+    bench = started_pico
     assert last_tick_before_the_drop(bench, lambda: bench.repl(fault)) < (750 if fault == EXCEPTION else 500)
     assert "the tick has stopped" in bench.repl("print(cellwarden.status())")
     assert bench.chip.run_until(lambda: bench.gates == ON, 2.3e6, 10_000)
@@ -106,8 +106,8 @@ def test_a_trip_and_a_hold_outlive_a_stall_and_a_soft_reset_but_not_a_power_cycl
 
 
 @pytest.mark.slow
-def test_with_boot_py_deleted_the_gates_stay_off_and_the_watchdog_locks_nobody_out():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_with_boot_py_deleted_the_gates_stay_off_and_the_watchdog_locks_nobody_out(started_pico):
+    bench = started_pico
     bench.repl("import os\nos.remove('boot.py')")
     assert bench.chip.run_until(lambda: bench.gates == ON, 400_000)
     assert last_tick_before_the_drop(bench, bench.soft_reset) < 500
@@ -117,8 +117,8 @@ def test_with_boot_py_deleted_the_gates_stay_off_and_the_watchdog_locks_nobody_o
 
 
 @pytest.mark.slow
-def test_ctrl_c_and_reading_the_status_disturb_nothing():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_ctrl_c_and_reading_the_status_disturb_nothing(started_pico):
+    bench = started_pico
     mark = bench.mark()
     bench.chip.begin("while True: pass")
     bench.run(5000)

@@ -16,8 +16,8 @@ def dead_man_works(bench):
 
 
 @pytest.mark.slow
-def test_a_pico_w_protects_with_its_radio_on_and_other_picos_light_their_led():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_pico_w_protects_with_its_radio_on_and_other_picos_light_their_led(started_pico):
+    bench = started_pico
     if not has_radio():
         bench.run(10_000, cell1=5.3)
         assert bench.rig.asserted["fault"]
@@ -49,8 +49,8 @@ def test_only_a_pico_w_refuses_a_board_that_uses_one_of_the_radios_pins(gpio):
     )
 
 
-def test_a_users_pio_program_runs_beside_the_dead_man():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_users_pio_program_runs_beside_the_dead_man(started_pico):
+    bench = started_pico
     mark = bench.mark()
     bench.repl(PROGRAM + "rp2.StateMachine(4, idle, freq=2000).active(1)")
     bench.run(5000)
@@ -66,8 +66,8 @@ def test_a_users_pio_program_runs_beside_the_dead_man():
     ],
     ids=["its instructions", "its state machine", "its clock"],
 )
-def test_code_that_disarms_the_dead_man_turns_the_gates_off_and_is_named(meddling):
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_code_that_disarms_the_dead_man_turns_the_gates_off_and_is_named(started_pico, meddling):
+    bench = started_pico
     bench.repl(meddling)
     bench.run(6000)
     assert bench.gates == OFF and bench.run(300_000) == []
@@ -89,8 +89,8 @@ def test_a_gate_that_other_code_drives_is_taken_back():
 
 
 @pytest.mark.slow
-def test_status_gives_the_gates_as_their_pins_are():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_status_gives_the_gates_as_their_pins_are(started_pico):
+    bench = started_pico
     bench.repl("cellwarden.status()\n" + STOP_TIMER)
     bench.repl("machine.Pin(22, machine.Pin.OUT, value=1)")
     status = bench.ask("cellwarden.status()")
@@ -98,8 +98,8 @@ def test_status_gives_the_gates_as_their_pins_are():
     assert any("DO's pin is on" in reason for reason in status["reasons"])
 
 
-def test_code_that_reads_the_adc_without_pause_cannot_hide_an_overload():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_code_that_reads_the_adc_without_pause_cannot_hide_an_overload(started_pico):
+    bench = started_pico
     bench.chip.begin("import machine\nsensor = machine.ADC(4)\nwhile True: sensor.read_u16()")
     assert bench.run(20_000) == []
     ((time, gate, _),) = bench.run(30_000, vini=0.05, vm=3.5)

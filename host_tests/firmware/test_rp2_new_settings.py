@@ -69,8 +69,8 @@ def test_a_fuse_is_asserted_on_time_while_main_py_keeps_moving_its_level():
 
 
 @slow
-def test_ctrl_c_at_any_moment_of_a_restart_leaves_the_old_part_or_the_new_one_protecting():
-    bench, parts = Bench("pico_1s", "S-82A1AAC").started(), ["BQ29700", "S-82A1AAC"]
+def test_ctrl_c_at_any_moment_of_a_restart_leaves_the_old_part_or_the_new_one_protecting(started_pico):
+    bench, parts = started_pico, ["BQ29700", "S-82A1AAC"]
     bench.repl("cellwarden.configure('BQ29700')\ncellwarden.configure('S-82A1AAC')")
     for after_us in range(0, 12_000, 1500):  # counted from the moment at which the gates go off
         bench.chip.begin(f"cellwarden.configure({parts[0]!r})")
@@ -86,8 +86,8 @@ def test_ctrl_c_at_any_moment_of_a_restart_leaves_the_old_part_or_the_new_one_pr
 
 
 @slow
-def test_ctrl_c_at_any_moment_of_writing_lets_the_save_complete():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_ctrl_c_at_any_moment_of_writing_lets_the_save_complete(started_pico):
+    bench = started_pico
     for turn, after_us in enumerate((0, 700, 1500, 3000, 6000, 20_000, 50_000, 60_000, 100_000)):
         bench.repl(f"cellwarden.configure(calibration={{'cell1': [1, {turn / 128}]}})")
         bench.chip.begin("cellwarden.save()")

@@ -74,8 +74,8 @@ def test_a_rule_that_never_settles_turns_everything_off(tmp_path):
     assert "flicker sets and clears without end" in str(bench.ask("cellwarden.status()")["reasons"])
 
 
-def test_a_callback_is_told_of_each_change_outside_the_interrupt():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_callback_is_told_of_each_change_outside_the_interrupt(started_pico):
+    bench = started_pico
     bench.repl("told = []\ncellwarden.on_change(lambda event: told.append(event.status))")  # it allocates
     bench.run(100_000, cell1=2.7)
     bench.run(100_000, cell1=3.5)

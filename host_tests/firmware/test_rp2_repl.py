@@ -34,8 +34,8 @@ def test_status_readings_and_the_hold():
 
 
 @pytest.mark.slow
-def test_events_keep_32_changes_the_samples_before_a_trip_and_the_time_across_wraps():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_events_keep_32_changes_the_samples_before_a_trip_and_the_time_across_wraps(started_pico):
+    bench = started_pico
     bench.repl("from cellwarden import supervisor\nfrom cellwarden.board import layout")
     bench.repl("supervisor.words[layout.SENSING_UPTIME_SECONDS] = 200 * 86400")
     # Stand the chip's own 32-bit microsecond counter, and the engine's clock, just before their wraps.
@@ -66,8 +66,8 @@ def test_events_keep_32_changes_the_samples_before_a_trip_and_the_time_across_wr
 
 
 @pytest.mark.slow
-def test_configure_checks_first_acts_between_ticks_and_keeps_a_trip():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_configure_checks_first_acts_between_ticks_and_keeps_a_trip(started_pico):
+    bench = started_pico
     mark = bench.mark()
     assert "vcl" in refusal(bench, "cellwarden.configure(vcu=4.1)")
     assert "vshort" in refusal(bench, "cellwarden.configure(vshort=0.9)")

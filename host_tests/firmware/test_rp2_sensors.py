@@ -64,8 +64,8 @@ def test_a_shorted_thermistor_at_start_applies_at_once():
     assert bench.edges_since(0) == []
 
 
-def test_a_current_at_its_rail_is_an_overcurrent_and_vm_at_its_rail_is_normal():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_current_at_its_rail_is_an_overcurrent_and_vm_at_its_rail_is_normal(started_pico):
+    bench = started_pico
     assert bench.run(20_000, vm=-9) + bench.run(20_000, vm=9) == []
     bench.run(20_000, vini=9)
     bench.run(20_000, vini=-9, vm=-9)

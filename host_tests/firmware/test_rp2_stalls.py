@@ -19,8 +19,8 @@ while True:
 @pytest.mark.parametrize(
     "length", [150, 500, *(pytest.param(each, marks=pytest.mark.slow) for each in (250, 350, 420, 470, 550, 700))]
 )
-def test_after_a_pause_at_any_phase_the_gates_never_moved_or_come_back_with_an_event(length):
-    bench, drops = Bench("pico_1s", "S-82A1AAC").started(), 0
+def test_after_a_pause_at_any_phase_the_gates_never_moved_or_come_back_with_an_event(started_pico, length):
+    bench, drops = started_pico, 0
     for phase in range(0, 250, 25):
         bench.run(250 - bench.mark() % 250 + phase)
         if bench.pause(length) + bench.run(2000):
@@ -80,8 +80,8 @@ def test_stalls_cannot_hide_an_overload_since_its_timer_only_waits_for_the_gates
     assert bench.ask("cellwarden.status()")["status"] == ["discharge_overcurrent_1"]
 
 
-def test_gates_that_come_back_into_a_short_are_cut_inside_its_window():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_gates_that_come_back_into_a_short_are_cut_inside_its_window(started_pico):
+    bench = started_pico
     bench.pause(2000)
     bench.attach_load({"vini": 0.4}, {"vini": 0, "vm": 3.5})
     on, off = [time for time, gate, _ in bench.run(QUIET_SPELL_US + 10_000) if gate == "do"]

@@ -43,8 +43,8 @@ def test_a_short_is_cut_inside_its_window_and_a_150_us_spike_passes_at_every_pha
         assert len(cuts) == 1 and window[0] <= cuts[0][0] <= window[1], (phase, cuts)
 
 
-def test_a_train_of_spikes_in_step_with_the_tick_passes():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_train_of_spikes_in_step_with_the_tick_passes(started_pico):
+    bench = started_pico
     for phase in at_every_phase(bench, 10):
         for _ in range(4):
             assert bench.run(150, vini=0.5) + bench.run(100, vini=0) == [], phase

@@ -9,6 +9,7 @@ from cellwarden_tools.unix_port import environment, find_interpreter
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
+PYTHONS = ("3.10", "3.11", "3.12", "3.13", "3.14", "3.15")  # `.ci/run` installs the first and the last
 MONITOR = dict(vdiov1=0.1, tdiov1=0.016, vdiov2=0.2, tdiov2=0.004, vshort=0.4, tshort=280e-6, vciov=-0.05, tciov=0.008)
 
 

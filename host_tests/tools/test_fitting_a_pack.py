@@ -158,8 +158,8 @@ def test_a_charge_through_the_body_diode_of_do_is_warned_of():
 
 @emulated
 @slow
-def test_zero_current_takes_the_offset_out_and_refuses_a_real_current(cli):
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_zero_current_takes_the_offset_out_and_refuses_a_real_current(started_pico, cli):
+    bench = started_pico
     with served(bench) as server:
         bench.rig.set({"vini": 0.015})
         assert "disconnect the load" in cli("calibrate", "--zero-current", "--port", server.url)[2]

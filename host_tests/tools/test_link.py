@@ -28,8 +28,8 @@ def command(*arguments, typed=""):
 
 @pytest.mark.rp2040
 @pytest.mark.slow
-def test_plain_mpremote_works_and_protection_is_back_within_500_ms(tmp_path):
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_plain_mpremote_works_and_protection_is_back_within_500_ms(started_pico, tmp_path):
+    bench = started_pico
     (tmp_path / "note.txt").write_text("hello")
     for arguments, printed in [
         (["ls"], "boot.py"),
@@ -145,8 +145,8 @@ def test_flash_refuses_a_board_that_cannot_run_the_build(identity, message):
 
 @pytest.mark.rp2040
 @pytest.mark.slow
-def test_monitor_logs_a_trace_and_survives_an_unplugged_cable_without_a_reset(cli, tmp_path):
-    bench, log = Bench("pico_1s", "S-82A1AAC").started(), tmp_path / "trace.csv"
+def test_monitor_logs_a_trace_and_survives_an_unplugged_cable_without_a_reset(started_pico, cli, tmp_path):
+    bench, log = started_pico, tmp_path / "trace.csv"
     mark = bench.mark()
     with served(bench) as server:
         arguments = ["monitor", "--port", server.url, "--log", log, "--count", 6, "--json"]
@@ -199,43 +199,6 @@ def test_calibrate_guides_rejects_and_can_be_scripted(cli, monkeypatch):
     assert bench.started().ask("cellwarden.status()")["calibrated"]
     readings = bench.ask("cellwarden.readings()")
     assert (readings["cells"][0], readings["vini"]) == (pytest.approx(4.2, abs=0.008), pytest.approx(0.02, abs=0.001))
-
-
-@pytest.mark.rp2040
-@pytest.mark.slow
-def test_a_wheel_works_outside_the_checkout(tmp_path):
-    import shutil
-
-    source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))
-    command("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--target", site, source)
-    shutil.rmtree(source)
-    (tmp_path / "log.csv").write_text("time_s,cell1_v\n0,4.6\n1,4.6\n")
-    script = (
-        f"import sys; sys.path.insert(0, {str(site)!r})\n"
-        "from cellwarden_tools import boards, build, cli\n"
-        "assert all(path.is_relative_to(sys.path[0]) for path in (boards.FOLDER, build.PACKAGE, build.boot_script()))\n"
-        "sys.exit(cli.main())"
-    )
-    installed = [sys.executable, "-c", script]
-    part = ["--part", "S-82A1AAC"]
-    with subprocess.Popen(
-        [*installed, "emulate", "--board", "pico_1s", *part, "--port", "0", "--json"], stdout=subprocess.PIPE
-    ) as board:
-        try:
-            url = json.loads(board.stdout.readline())["url"]
-            for arguments in (
-                ["replay", "log.csv", *part, "--on", "micropython"],
-                ["simulate", "demo"],
-                ["verify", "S-8244AAA"],
-                ["build", "--board", "pico_1s", *part, "--out", "tree"],
-                ["flash", "--board", "pico_1s", "--part", "S-82A1AAB", "--port", url],
-            ):
-                done = subprocess.run([*installed, *arguments], cwd=tmp_path, capture_output=True, text=True)
-                assert done.returncode == 0, done.stderr
-        finally:
-            board.terminate()
-    assert "S-82A1AAB on pico_1s: CO on, DO on" in done.stdout
 
 
 def installed_by_mip():

@@ -164,6 +164,7 @@ def test_prove_holds_a_family_to_its_own_word(verdict, changed, old, new, words)
     assert words in verdict("prove", "XP300-A", "--family", changed(old, new))["problems"][0]["text"]
 
 
+@pytest.mark.slow
 def test_without_must_cut_a_cold_limit_need_only_stop_the_charge(verdict, changed):
     found = verdict("prove", "XP300-A", "--family", changed("MUST_CUT = ", "_ = "))
     assert found["pass"] and "the delay of rthcl: give tth, or an entry in MUST_CUT" in found["not_checked"]
@@ -224,6 +225,7 @@ def test_a_retry_comes_after_its_time_and_gets_no_warning():
 
 
 @pytest.mark.parametrize("mask", ["True", "do_off == 0"])
+@pytest.mark.slow
 def test_a_mask_that_always_hides_a_fault_is_named(cli, verdict, changed, mask):
     family = changed('{"vdiov1": "overcharge"}', f'{{"vdiov1": "{mask}"}}')
     found = verdict("prove", "XP300-A", "--family", family)

@@ -89,7 +89,8 @@ def test_the_lfp_cell_stops_a_charger_that_is_meant_for_another_chemistry():
 
 @pytest.mark.parametrize(
     "example",
-    [WARN, RETRY, PRECHARGE, LFP, EXAMPLES / "chopped_load_limit.py", None],
+    [WARN, LFP, EXAMPLES / "chopped_load_limit.py", None]
+    + [pytest.param(example, marks=pytest.mark.slow) for example in (RETRY, PRECHARGE)],
     ids=lambda path: path and path.stem,
 )
 def test_each_example_and_a_family_without_a_base_pass_verify_and_prove(cli, tmp_path, example):
@@ -114,6 +115,7 @@ def test_any_family_can_be_a_base(cli, tmp_path, base):
     assert after(Protector(family=tmp_path / "mine.py"), 1, cell1=3.2) == ["low_cell"]
 
 
+@pytest.mark.slow
 def test_a_thermistor_can_be_added_to_a_base(cli, tmp_path):
     hot = WARN.read_text().replace('r.any_cell < s["vwarn"]', "r.signal(TH) > 0.7")
     (path := tmp_path / "mine.py").write_text(hot + 'from cellwarden.engine import TH\nINPUTS = {"th": 0.5}\n')

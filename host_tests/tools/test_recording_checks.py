@@ -249,10 +249,10 @@ ASKED = {
         "",
         "thousands",
     ),
-    "5,000 columns": (
+    "over 500 columns": (
         written(
-            "Time (s),Voltage (V),Current (A)" + "".join(f",Temp {place} (C)" for place in range(5000)),
-            lambda r: f"{r.seconds},{r.volts},{r.amperes}" + ",25" * 5000,
+            "Time (s),Voltage (V),Current (A)" + "".join(f",Temp {place} (C)" for place in range(510)),
+            lambda r: f"{r.seconds},{r.volts},{r.amperes}" + ",25" * 510,
         ),
         "",
         "only 500",

@@ -31,11 +31,19 @@ def states(simulation):
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * name.startswith("balance")) for name in built_in()]
 )
-def test_a_built_in_scenario_meets_its_expectations_at_its_own_step_and_at_half(name):
+def test_a_built_in_scenario_meets_its_expectations(name):
     simulation, failures = finished(name)
     assert failures == []
-    assert states(Scenario(name).run(step_scale=0.5)[0]) == states(simulation)
     assert bool(simulation.warnings) == (name == "rebound-cycling")
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["s82a1a-overcharge", "s8253-overdischarge", "rebound-cycling", "inrush-trips", "inrush-passes", "sense-wires"],
+)
+def test_half_the_time_step_gives_the_same_states(name):
+    """One scenario for each thing that moves between two steps: a charge, a relaxation, a capacitor and a bypass."""
+    assert states(Scenario(name).run(step_scale=0.5)[0]) == states(finished(name)[0])
 
 
 def test_without_power_down_a_rebounding_cell_cycles_do():
@@ -44,12 +52,14 @@ def test_without_power_down_a_rebounding_cell_cycles_do():
     assert "rebounds past VDU" in simulation.warnings[0]
 
 
+@pytest.mark.slow
 def test_at_290_ma_one_cycle_is_not_enough_where_at_145_ma_it_is():
     for name, all_reached_vbu in (("balance-145ma", True), ("balance-290ma", False)):
         first_stop = next(entry for entry in finished(name)[0].protector.timeline if entry.status)
         assert (first_stop.balance == (1, 2, 3)) == all_reached_vbu
 
 
+@pytest.mark.slow
 def test_in_discharge_balancing_each_cell_bleeds_again_after_it_rebounds():
     simulation = finished("balance-discharge")[0]
     for cell in (1, 2, 3):
@@ -69,6 +79,10 @@ def test_charge_is_conserved():
     simulation.set(load="1A")
     simulation.advance("10min")
     assert simulation.cells.charge == pytest.approx([0.5 - 1 / 6, 0.6 - 1 / 12, 0.7 - 1 / 18])
+
+
+@pytest.mark.slow
+def test_charge_is_conserved_while_cells_are_bypassed():
     simulation = finished("balance-290ma")[0]
     start = [curve.load("nmc").charge_at(volts) for volts in simulation.cells_start]
     gained = [
@@ -122,6 +136,7 @@ def test_a_year_at_rest_takes_few_steps(monkeypatch, outside):
     assert len(steps) < 2000
 
 
+@pytest.mark.slow
 def test_a_slow_drain_trips_where_the_charge_runs_out():
     pack = Pack(capacity_ah=0.01, curve=LINEAR, volts=3.5)
     simulation = Simulation(Settings("S-82A1AAB", 1, {"vdl": 3.0, "vdu": 3.0}), pack)

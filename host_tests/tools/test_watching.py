@@ -48,8 +48,8 @@ def test_a_report_to_a_uart_has_each_event_once_and_at_once(tmp_path):
 
 @emulated
 @slow
-def test_a_bad_argument_is_refused_and_none_ends_the_lines():
-    bench = Bench("pico_1s", "S-82A1AAC").started()
+def test_a_bad_argument_is_refused_and_none_ends_the_lines(started_pico):
+    bench = started_pico
     for call, words in (("0", "every: give"), ("'1'", "every: give"), ("1, to=5", "to: give a UART")):
         assert words in bench.repl(f"try:\n cellwarden.report({call})\nexcept ValueError as error:\n print(error)")
     source = (

@@ -70,6 +70,7 @@ for command in (
     device.calibrate,
 ):
     app.command()(command)
+_COMMAND_LINE = typer.main.get_command(app)
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -78,14 +79,8 @@ def main(arguments: list[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        return int(
-            app(
-                (sys.argv[1:] if arguments is None else arguments) or ["--help"],
-                "cellwarden",
-                standalone_mode=False,
-            )
-            or 0
-        )
+        words = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+        return int(_COMMAND_LINE(words, "cellwarden", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except BrokenPipeError:

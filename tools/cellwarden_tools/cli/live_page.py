@@ -1,5 +1,6 @@
 """The command `live`."""
 
+import sys
 import threading
 from importlib.util import find_spec
 from json import dumps
@@ -26,6 +27,8 @@ def live(
     verbose: options.Verbose = False,
 ) -> None:
     """Show a protector in the browser as it runs, and act on it: on a simulated pack, on the emulator or on a board."""
+    if sys.version_info < (3, 11):
+        raise UserError('the live page needs Python 3.11 or later: with such a Python, pip install "cellwarden[web]"')
     if not find_spec("nicegui"):
         raise UserError('the live page is not installed: pip install "cellwarden[web]"')
     if on not in ("cpython", "rp2040"):

@@ -39,15 +39,10 @@ class _Values(ctypes.Structure):
 _running: "Transient | None" = None  # the library has one circuit per process
 
 
-def own_folder() -> Path:
-    """Where `make ngspice` has conda put it, inside this Python's environment."""
-    return Path(sys.prefix) / "ngspice"
-
-
 def _prefixes() -> list[Path]:
     """Conda's and Homebrew's folders, which the system's loader does not search."""
     named = [os.environ.get(name) for name in ("CONDA_PREFIX", "HOMEBREW_PREFIX")]
-    return [own_folder(), *(Path(each) for each in (*named, sys.prefix, sys.base_prefix, *_HOMEBREW) if each)]
+    return [Path(each) for each in (*named, sys.prefix, sys.base_prefix, *_HOMEBREW) if each]
 
 
 def find_program() -> str:

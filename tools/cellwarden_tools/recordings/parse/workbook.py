@@ -1,12 +1,14 @@
 """A workbook's sheet of readings, as lines with tabs. It may be an xlsx, xls or ods file."""
 
 import re
+import sys
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
 from shlex import quote
+from typing import Any
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
@@ -17,6 +19,8 @@ from cellwarden_tools.recordings.questions import Question
 _TOP_ROWS = 200
 _OLD_FORMAT = b"\xd0\xcf\x11\xe0"
 _SUMMARY = re.compile(r"stat|summar|cycle|step|info", re.IGNORECASE)
+# No python-calamine for Python 3.10 has this option.
+_SHEET_OPTIONS: dict[str, Any] = {"load_merged_cells": False} if sys.version_info >= (3, 11) else {}
 
 
 def is_workbook(path: Path) -> bool:
@@ -34,7 +38,7 @@ def sheet_lines(path: Path, wanted: str | None) -> tuple[str, Iterator[str]]:
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        sheet = _choose([book.get_sheet_by_name(name) for name in book.sheet_names], wanted)
+        sheet = _choose([book.get_sheet_by_name(name, **_SHEET_OPTIONS) for name in book.sheet_names], wanted)
     except CalamineError as error:
         raise UserError(f"this workbook is damaged or locked ({error}): save it anew, or as CSV") from None
     return sheet.name, map("\t".join, _rows(sheet))
