@@ -23,7 +23,7 @@ demo: $(READY)
 	@$(BIN)/python -m cellwarden_tools demo
 
 test: lint any-image
-	$(PYTEST) --cov -m "$(QUICK)"
+	$(PYTEST) --maxprocesses 4 --cov -m "$(QUICK)"
 
 # Coverage slows a test down, so only `test` measures it.
 test-all: test test-slow

@@ -72,7 +72,7 @@ def _why_skipped(report):
 def pytest_runtest_makereport():
     """In CI every skip is a failure, but for the reference files, which no package provides."""
     report = yield
-    if IN_CI and report.skipped and not hasattr(report, "wasxfail") and _why_skipped(report) != NO_REFERENCE:
+    if IN_CI and report.skipped and _why_skipped(report) != NO_REFERENCE:
         report.outcome, report.longrepr = "failed", f"CI may not skip this test: {_why_skipped(report)}"
     return report
 

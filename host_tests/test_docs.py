@@ -78,7 +78,6 @@ def test_every_line_of_shell_is_run_by_a_test():
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_the_lines_for_a_bare_board_work(cli):
     bench = Bench("pico_bare", "S-82A1AAB", change_files=dict.clear)
     with served(bench) as server:
@@ -91,7 +90,6 @@ def test_the_lines_for_a_bare_board_work(cli):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_the_lines_for_calibrating_work(started_pico, cli):
     bench = started_pico
     with served(bench) as server:
@@ -103,7 +101,6 @@ def test_the_lines_for_calibrating_work(started_pico, cli):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_the_lines_of_the_breadboards_tutorial_work(cli, monkeypatch):
     flash, calibrate, monitor = (
         shlex.split(block)[1:] for block in blocks("sh", [ROOT / "boards/pico_breadboard/README.md"])
@@ -125,7 +122,6 @@ def test_the_lines_of_the_breadboards_tutorial_work(cli, monkeypatch):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_the_lines_of_the_three_cell_tutorial_work(cli, monkeypatch):
     page = ROOT / "boards/pico_breadboard_3s/README.md"
     flash, *calibrations, monitor = (shlex.split(line)[1:] for line in "".join(blocks("sh", [page])).splitlines())
@@ -153,7 +149,6 @@ def test_the_lines_of_the_three_cell_tutorial_work(cli, monkeypatch):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_the_lines_for_mip_work(monkeypatch):
     monkeypatch.chdir(ROOT)
     bench = Bench("pico_bare", "S-82A1AAB", change_files=dict.clear)

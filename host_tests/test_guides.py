@@ -21,10 +21,7 @@ def without_event_times(text):
 
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(page, marks=[pytest.mark.rp2040, pytest.mark.slow] if page.stem in ON_THE_EMULATOR else [])
-        for page in GUIDES
-    ],
+    [pytest.param(page, marks=[pytest.mark.rp2040] if page.stem in ON_THE_EMULATOR else []) for page in GUIDES],
     ids=lambda page: page.stem,
 )
 def test_a_guide_shows_what_its_commands_print(page, tmp_path):

@@ -12,7 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-__version__ = "0.2.0"  # the one source of the version: the package and `package.json` take it from here
+__version__ = "0.3.0"  # the one source of the version: the package and `package.json` take it from here
 
 _COMPILER_GARBAGE_BYTES = 6000
 _STACK_BYTES = 2100  # what a report or an import takes, counted from the check. Making a plan has a check of its own

@@ -101,7 +101,6 @@ def test_code_for_another_processor_gives_the_cause_and_not_a_traceback_of_the_i
 
 
 SHORT = {"vini": 0.6, "vm": 3.4}
-slow = pytest.mark.slow
 
 
 @pytest.mark.rp2040
@@ -109,9 +108,9 @@ slow = pytest.mark.slow
     ("board", "window"),
     [
         (("pico_1s", "S-82A1AAC"), (196, 364)),
-        pytest.param(("pico_breadboard", "S-82A1AAC"), (196, 364), marks=slow),
-        pytest.param(("pico_breadboard_3s", "S-8245BAB", 3), (100, 600), marks=slow),
-        pytest.param(("pico_5s", "S-8245BAB"), (100, 600), marks=slow),
+        (("pico_breadboard", "S-82A1AAC"), (196, 364)),
+        (("pico_breadboard_3s", "S-8245BAB", 3), (100, 600)),
+        (("pico_5s", "S-8245BAB"), (100, 600)),
         (("pico_10s", "S-8209AAA", 10, MONITOR), (196, 364)),
     ],
     ids=lambda value: str(value[0]),
@@ -133,7 +132,6 @@ def test_on_an_rp2350s_layout_a_board_starts_drops_its_gates_in_a_stall_and_keep
 
 @pytest.mark.rp2040
 @pytest.mark.parametrize("board", ["pico_5s", "pico_10s"])
-@slow
 def test_on_an_rp2350s_layout_the_bypasses_work_and_a_taken_pin_is_taken_back(board):
     bench = Bench(board, "S-8209AAA", 5, chip="rp2350", inputs={"cell2": 4.08}).started()
     assert bench.chip.run_until(lambda: bench.rig.bypassed == 0b10, 300_000, 250)
@@ -143,7 +141,6 @@ def test_on_an_rp2350s_layout_the_bypasses_work_and_a_taken_pin_is_taken_back(bo
 
 
 @pytest.mark.rp2040
-@slow
 def test_on_an_rp2350s_layout_the_watchdog_resets_a_dead_tick_after_2_s():
     bench = Bench("pico_1s", "S-82A1AAC", chip="rp2350").started()
     bench.repl(STOP_TIMER)
@@ -153,7 +150,6 @@ def test_on_an_rp2350s_layout_the_watchdog_resets_a_dead_tick_after_2_s():
 
 
 @pytest.mark.rp2040
-@slow
 def test_a_plan_for_an_rp2040_is_worked_out_anew_on_an_rp2350_and_a_save_stores_its_own():
     def used_its_plan():
         assert bench.chip.run_until(lambda: bench.gates == ON, 5e6)
@@ -169,7 +165,6 @@ def test_a_plan_for_an_rp2040_is_worked_out_anew_on_an_rp2350_and_a_save_stores_
 
 
 @pytest.mark.rp2040
-@slow
 def test_a_bare_board_runs_on_an_rp2350s_layout():
     bench = Bench("pico_bare", "S-82A1AAC", chip="rp2350")
     bench.run(400_000)

@@ -51,7 +51,6 @@ for _ in range({times}):
 
 
 @on_the_stand_in
-@slow
 def test_queued_callbacks_are_passed_over_and_the_rate_given_is_the_real_one(started_esp32):
     bench = started_esp32
     hold_up(bench, 2600, 550, 1400)
@@ -65,7 +64,6 @@ def test_queued_callbacks_are_passed_over_and_the_rate_given_is_the_real_one(sta
 
 
 @on_the_stand_in
-@slow
 def test_the_charge_is_counted_by_the_clock():
     bench = Esp32Bench("esp32_1s", "S-82A1AAC", None, {"vdiov1": 0.1}).started()
     bench.run(1_500_000, vini=0.075)  # 15 A on 5 mΩ, for some eighty steps of the counter
@@ -74,7 +72,6 @@ def test_the_charge_is_counted_by_the_clock():
 
 
 @on_the_stand_in
-@slow
 def test_a_spare_output_follows_its_rule_and_off_and_the_status_names_its_limit():
     board = Board(boards.load("esp32_1s").description | {"spare_outputs": {"warning": 18}})
     bench = Esp32Bench(board, "WARN", None, {"twarn": 0.01}, family=ROOT / "examples/low_cell_warning.py").started()
@@ -87,7 +84,6 @@ def test_a_spare_output_follows_its_rule_and_off_and_the_status_names_its_limit(
 
 
 @on_the_stand_in
-@slow
 def test_a_pin_that_other_code_takes_is_taken_back_and_a_gate_also_begins_a_quiet_spell():
     bench = Esp32Bench("esp32_5s", "S-8209AAA").started()
     registers, bypass = bench.rig.registers, bench.rig.board.balance[1]
@@ -124,7 +120,6 @@ def test_the_repl_and_its_garbage_collections_leave_the_gates_on():
 
 
 @on_the_stand_in
-@slow
 def test_late_bunched_and_dropped_callbacks_do_not_stretch_a_delay():
     bench = Esp32Bench("esp32_1s", "S-82A1AAC", None, {"tcu": 0.256}).started()
     hold_up(bench, 2600, 100, 1400)
@@ -137,7 +132,6 @@ def test_late_bunched_and_dropped_callbacks_do_not_stretch_a_delay():
 
 
 @on_the_stand_in
-@slow
 @pytest.mark.parametrize(
     ("board", "gap", "vini"),
     [("esp32_1s", 45_000, 0), ("esp32_1s", 10_000, 0.05), (without("stall_s"), 10_000, 0)],
@@ -157,7 +151,6 @@ def test_a_long_gap_is_a_stall_and_stops_the_heartbeat_and_the_watchdogs_food(bo
 
 
 @on_the_stand_in
-@slow
 def test_the_comparator_latch_is_a_short_circuit_that_outlives_a_reset(started_esp32):
     bench = started_esp32
     bench.run(600, short_latch=1, vm=3.5)
@@ -171,7 +164,6 @@ def test_the_comparator_latch_is_a_short_circuit_that_outlives_a_reset(started_e
 
 
 @on_the_stand_in
-@slow
 def test_five_cells_are_scanned_balanced_configured_and_saved():
     volts = [3.1, 4.07, 3.3, 3.4, 4.08]
     inputs = {f"cell{n}": v for n, v in enumerate(volts, 1)}
@@ -187,7 +179,6 @@ def test_five_cells_are_scanned_balanced_configured_and_saved():
 
 
 @on_the_stand_in
-@slow
 @pytest.mark.parametrize("board", ["esp32_1s", "esp32_bare"])
 def test_ctrl_c_always_reaches_a_loop_and_the_tick_goes_on(board):
     bench = Esp32Bench(board, "S-82A1AAC").started()
@@ -201,7 +192,6 @@ def test_ctrl_c_always_reaches_a_loop_and_the_tick_goes_on(board):
 
 
 @on_the_stand_in
-@slow
 def test_the_tick_allocates_nothing_while_it_trips_and_a_dead_adc_turns_the_gates_off():
     bench = Esp32Bench("esp32_5s", "S-8245BAB", seed=1).started()
     bench.chip.begin("import gc, time\nprint((lambda f: -f() + (time.sleep_ms(200) or f()))(gc.mem_alloc))")
@@ -216,7 +206,6 @@ def test_the_tick_allocates_nothing_while_it_trips_and_a_dead_adc_turns_the_gate
 
 
 @on_the_stand_in
-@slow
 def test_a_slow_chip_takes_a_lower_rate_says_so_and_still_keeps_time():
     bench = Esp32Bench("esp32_1s", "S-82A1AAC", None, {"tcu": 0.256})
     bench.rig.registers.conversion_us = 95
@@ -229,7 +218,6 @@ def test_a_slow_chip_takes_a_lower_rate_says_so_and_still_keeps_time():
 
 
 @on_the_stand_in
-@slow
 def test_a_chip_without_calibration_says_so_and_reads_nothing():
     bench = Esp32Bench("esp32_1s", "S-82A1AAC")
     bench.rig.registers.reference_mv = None
@@ -240,7 +228,6 @@ def test_a_chip_without_calibration_says_so_and_reads_nothing():
 
 
 @on_the_stand_in
-@slow
 @pytest.mark.parametrize(
     ("board", "part", "guaranteed"),
     [
@@ -256,7 +243,6 @@ def test_the_status_says_when_the_short_circuit_time_is_not_guaranteed(board, pa
 
 
 @on_the_stand_in
-@slow
 def test_the_bare_board_takes_made_up_inputs():
     bench = Esp32Bench("esp32_bare", "S-8253CAA").started()
     assert bench.ask("cellwarden.inputs(ctl='open')")["status"] == ["charge_inhibit", "discharge_inhibit"]
@@ -264,7 +250,6 @@ def test_the_bare_board_takes_made_up_inputs():
 
 
 @on_the_stand_in
-@slow
 def test_reports_come_from_a_task_and_do_not_drop_the_gates():
     bench = Esp32Bench("esp32_1s", "S-82A1AAC", seed=1).started()
     mark = bench.mark()
@@ -275,7 +260,6 @@ def test_reports_come_from_a_task_and_do_not_drop_the_gates():
 
 
 @on_the_stand_in
-@slow
 def test_monitor_does_not_drop_the_gates(cli):
     bench = Esp32Bench("esp32_1s", "S-82A1AAC", seed=1).started()
     mark = bench.mark()
@@ -286,7 +270,6 @@ def test_monitor_does_not_drop_the_gates(cli):
 
 
 @on_the_stand_in
-@slow
 @pytest.mark.parametrize(("board", "watchdog_ms"), [("esp32_1s", 8000), ("esp32_bare", None)])
 def test_flash_holds_the_gates_off_leaves_them_on_and_leaves_no_stray_watchdog(cli, monkeypatch, board, watchdog_ms):
     from cellwarden_tools.emulator import esp32_stand_in
@@ -307,7 +290,6 @@ def test_flash_holds_the_gates_off_leaves_them_on_and_leaves_no_stray_watchdog(c
 
 
 @on_the_stand_in
-@slow
 def test_bench_estimates_4_khz_with_half_the_processor_free(cli):
     found = json.loads(cli("bench", "--only", "esp32", "--json")[1])["esp32"]
     assert [(each["board"], each["tick_hz"], each["estimate"]) for each in found] == [

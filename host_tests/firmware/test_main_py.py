@@ -11,7 +11,6 @@ from support.esp32 import Esp32Bench
 pytestmark = pytest.mark.rp2040
 ON, OFF = (True, True), (False, False)
 QUIET_SPELL_US = 250_000
-slow = pytest.mark.slow
 on_both = pytest.mark.parametrize(
     "start",
     [lambda **options: Bench("pico_1s", "S-82A1AAC", **options), lambda **o: Esp32Bench("esp32_1s", "S-82A1AAC", **o)],
@@ -39,7 +38,6 @@ def outputs_as_the_clock_changes(bench):
     return seen
 
 
-@slow
 @pytest.mark.parametrize(("kind", "board"), [(Bench, "pico_10s"), (Esp32Bench, "esp32_5s")])
 def test_gates_and_bypasses_are_off_before_the_clock_stops_however_that_was_imported_and_come_back(kind, board):
     def import_early(files):
@@ -57,7 +55,6 @@ def test_gates_and_bypasses_are_off_before_the_clock_stops_however_that_was_impo
     assert bench.chip.watchdog_resets == 0
 
 
-@slow
 @on_both
 def test_a_sleep_from_any_depth_is_refused_or_comes_back(start):
     bench = start().started()
@@ -82,7 +79,6 @@ def test_a_trip_outlives_a_deep_sleep_from_the_name_that_micropython_gives_the_r
     assert seen == {(OFF, 0)} and bench.gates == (True, False) and bench.edges_since(mark, ["do"]) == []
 
 
-@slow
 def test_a_slower_clock_keeps_the_dead_mans_time_and_is_noted_and_one_too_slow_is_refused(started_pico):
     bench = started_pico
     with pytest.raises(RuntimeError, match="at least 48000000 Hz"):
@@ -93,7 +89,6 @@ def test_a_slower_clock_keeps_the_dead_mans_time_and_is_noted_and_one_too_slow_i
     assert "not guaranteed: the clock runs at 120 MHz" in str(bench.ask("cellwarden.status()")["notes"])
 
 
-@slow
 def test_an_overload_is_cut_after_its_time_on_though_files_are_written_and_the_load_starts_late():
     logger = "import time\nwhile True:\n with open('log', 'w') as f: f.write('x')\n time.sleep_ms(600)"
     bench = Bench("pico_1s", "S-82A1AAI", None, {"tdiov1": 1}, **with_main(logger)).started()
@@ -113,7 +108,7 @@ def test_an_overload_is_cut_after_its_time_on_though_files_are_written_and_the_l
 
 
 @on_both
-@pytest.mark.parametrize("free_bytes", [0, pytest.param(20_000, marks=slow), pytest.param(None, marks=slow)])
+@pytest.mark.parametrize("free_bytes", [0, 20_000, None])
 def test_the_first_off_takes_less_than_1_ms_and_needs_no_heap(start, free_bytes):
     bench, called = start().started(), []
     bench.chip.mcu.gpio[3].add_listener(lambda *_: called.append(bench.mark()))
@@ -126,7 +121,6 @@ def test_the_first_off_takes_less_than_1_ms_and_needs_no_heap(start, free_bytes)
     assert bench.run(50_000) == [] and bench.gates == OFF
 
 
-@slow
 def test_off_works_from_a_hard_interrupt(started_pico):
     bench = started_pico
     bench.repl("t = machine.Timer(mode=0, period=2, callback=lambda _: cellwarden.off(), hard=True)\ntime.sleep_ms(3)")
@@ -134,7 +128,6 @@ def test_off_works_from_a_hard_interrupt(started_pico):
     assert bench.ask("cellwarden.status()")["reasons"] == ["held off by off(); releases with on()"]
 
 
-@slow
 def test_off_works_in_a_callback_that_interrupts_the_first_loading_of_the_reports(started_pico):
     bench = started_pico
     program = """
@@ -152,14 +145,12 @@ print(set(said))"""
     assert bench.gates == OFF
 
 
-@slow
 def test_on_an_esp32_a_hold_is_kept_for_a_reset_before_any_tick_has_run(started_esp32):
     bench = started_esp32
     handler = "def handler(_):\n cellwarden.supervisor.hold(True)\n print(cellwarden.supervisor.port.kept().held)"
     assert bench.repl(f"import micropython\n{handler}\nmicropython.schedule(handler, 0)\ntime.sleep_ms(5)") == "True"
 
 
-@slow
 def test_on_an_esp32_the_repls_functions_work_in_a_callback(started_esp32):
     bench = started_esp32
     calls = "[cellwarden.status().reasons, cellwarden.off().do, cellwarden.on().do, cellwarden.status().protecting]"
@@ -173,7 +164,7 @@ def test_on_an_esp32_the_repls_functions_work_in_a_callback(started_esp32):
 
 @pytest.mark.parametrize(
     ("kind", "board"),
-    [(Bench, "pico_1s"), (Bench, "pico_bare"), pytest.param(Esp32Bench, "esp32_1s", marks=slow)],
+    [(Bench, "pico_1s"), (Bench, "pico_bare"), (Esp32Bench, "esp32_1s")],
 )
 def test_a_start_stays_clear_of_the_end_of_the_stack_and_knows_where_that_is(kind, board):
     """The heap lies right below the stack, and MicroPython's own check leaves too little room to raise its error."""
@@ -190,12 +181,9 @@ def test_a_start_stays_clear_of_the_end_of_the_stack_and_knows_where_that_is(kin
     assert micropythons - 256 < ours < micropythons
 
 
-@pytest.mark.parametrize(
-    "depths", [pytest.param([27], id="27"), pytest.param(range(20, 31), marks=slow, id="20 to 30")]
-)
-def test_after_calls_of_any_depth_protection_is_back_within_a_quiet_spell_and_names_the_cause(started_pico, depths):
+def test_after_calls_of_any_depth_protection_is_back_within_a_quiet_spell_and_names_the_cause(started_pico):
     bench, drops = started_pico, 0
-    for depth in depths:
+    for depth in range(20, 31):
         mark = bench.mark()
         bench.repl("try:\n " + nested("time.sleep_ms(1)", depth).replace("\n", "\n ") + "\nexcept RuntimeError: pass")
         bench.run(1000)
@@ -205,7 +193,6 @@ def test_after_calls_of_any_depth_protection_is_back_within_a_quiet_spell_and_na
     assert bench.chip.watchdog_resets == 0
 
 
-@slow
 @pytest.mark.parametrize("board", ["pico_1s", "pico_bare"])
 def test_a_regex_that_uses_up_the_stack_does_not_end_protection(board):
     bench = Bench(board, "S-82A1AAC")
@@ -215,7 +202,6 @@ def test_a_regex_that_uses_up_the_stack_does_not_end_protection(board):
     assert bench.ask("cellwarden.status()")["protecting"] and "stack" in stalls(bench)[0]
 
 
-@slow
 @pytest.mark.parametrize(("kind", "board"), [(Bench, "pico_5s"), (Esp32Bench, "esp32_5s")])
 def test_a_program_that_stays_too_deep_has_the_gates_and_bypasses_off_and_is_not_reset(kind, board):
     bench = kind(board, "S-8209AAA", inputs={"cell1": 4.07}).started()
@@ -229,7 +215,6 @@ def test_a_program_that_stays_too_deep_has_the_gates_and_bypasses_off_and_is_not
     assert bench.chip.watchdog_resets == 0 and "too little stack" in stalls(bench)[0]
 
 
-@slow
 @pytest.mark.parametrize(
     ("board", "part", "family", "deepest"),
     [("pico_5s", "S-8245BAB", None, 11), ("pico_1s", "BQ29700", None, 11), ("pico_1s", "RETRY", "three_retries.py", 8)],
@@ -251,7 +236,6 @@ def test_cellwardens_own_calls_work_or_are_refused_and_never_take_the_ticks_stac
     assert stalls(bench) == []
 
 
-@slow
 def test_configure_works_as_the_first_call_of_an_asyncio_task(started_pico):
     bench = started_pico
     mark = bench.mark()
@@ -261,10 +245,10 @@ def test_configure_works_as_the_first_call_of_an_asyncio_task(started_pico):
 
 
 @on_both
-@slow
 def test_ctrl_c_at_any_moment_of_the_start_lets_it_complete_and_then_keeps_main_py_from_running(start):
     bench = start(**with_main("open('main.ran', 'w').close()")).started()
-    bench.repl("import os\ntime.sleep_ms(300)\nos.remove('main.ran')")
+    bench.run(400_000)
+    bench.repl("import os\nos.remove('main.ran')")
     start_us = 2e6 if isinstance(bench, Esp32Bench) else 200_000
     for share in (0.07, 0.11, 0.15, 0.3, 0.5, 0.7, 0.8)[:: 3 if isinstance(bench, Esp32Bench) else 1]:
         bench.chip.console.write(b"\r\x02\x04")  # from the friendly REPL, so that main.py would run
@@ -281,7 +265,6 @@ def test_ctrl_c_at_any_moment_of_the_start_lets_it_complete_and_then_keeps_main_
     assert "main.ran" not in bench.chip.file_system().listdir("/")
 
 
-@slow
 def test_with_the_released_boot_py_ctrl_c_after_its_import_lets_the_start_complete():
     released = (ROOT / "host_tests/released/302f754/installs/built/boot.py").read_bytes()
     bench = Bench("pico_1s", "S-82A1AAC", change_files=lambda files: files.update({"boot.py": released})).started()
@@ -290,7 +273,6 @@ def test_with_the_released_boot_py_ctrl_c_after_its_import_lets_the_start_comple
         assert bench.chip.run_until(lambda: bench.gates == ON, 50_000), after_us
 
 
-@slow
 def test_polling_the_events_of_a_current_trip_is_no_stall_even_on_a_full_heap(started_pico):
     bench = started_pico
     bench.run(3000, vini=0.3, vm=3.5)
@@ -312,7 +294,6 @@ LOGGERS = {
 }
 
 
-@slow
 @pytest.mark.parametrize("logger", LOGGERS)
 def test_a_program_that_logs_each_event_to_a_file_causes_two_stalls_and_misses_no_trip(logger):
     bench = Bench("pico_1s", "S-82A1AAC", **with_main(LOGGERS[logger])).started()

@@ -64,7 +64,6 @@ def test_a_cell_that_went_bad_during_a_stall_is_not_reconnected(started_pico):
 
 
 @pytest.mark.parametrize("fault", [STOP_TIMER, EXCEPTION], ids=["timer stopped", "exception"])
-@pytest.mark.slow
 def test_a_dead_tick_drops_the_gates_and_the_watchdog_restarts_it_with_its_trip(started_pico, fault):
     bench = started_pico
     assert last_tick_before_the_drop(bench, lambda: bench.repl(fault)) < (750 if fault == EXCEPTION else 500)
@@ -82,6 +81,7 @@ def test_a_dead_tick_drops_the_gates_and_the_watchdog_restarts_it_with_its_trip(
     assert bench.edges_since(mark, ["do"]) == []
 
 
+@pytest.mark.quick
 def test_a_soft_reset_drops_the_gates_and_protection_returns_within_500_ms():
     bench = Bench("pico_10s", "S-8209AAA", 10).started()
     mark = bench.mark()
@@ -89,7 +89,6 @@ def test_a_soft_reset_drops_the_gates_and_protection_returns_within_500_ms():
     assert bench.chip.run_until(lambda: bench.gates == ON, mark + 500_000 - bench.mark())
 
 
-@pytest.mark.slow
 def test_a_trip_and_a_hold_outlive_a_stall_and_a_soft_reset_but_not_a_power_cycle():
     bench = Bench("pico_5s", "S-8209AAA", inputs={"cell2": 4.2}).started()
     bench.run(20_000, cell2=4.02)  # between VCL and VCU
@@ -105,7 +104,6 @@ def test_a_trip_and_a_hold_outlive_a_stall_and_a_soft_reset_but_not_a_power_cycl
     assert bench.started().gates == ON
 
 
-@pytest.mark.slow
 def test_with_boot_py_deleted_the_gates_stay_off_and_the_watchdog_locks_nobody_out(started_pico):
     bench = started_pico
     bench.repl("import os\nos.remove('boot.py')")
@@ -116,7 +114,6 @@ def test_with_boot_py_deleted_the_gates_stay_off_and_the_watchdog_locks_nobody_o
     assert "start() has not run" in bench.repl("print(cellwarden.status())")
 
 
-@pytest.mark.slow
 def test_ctrl_c_and_reading_the_status_disturb_nothing(started_pico):
     bench = started_pico
     mark = bench.mark()
@@ -138,7 +135,6 @@ def unknown_part(files):
     files["settings.json"] = store.encode(store.decode(files["settings.json"]) | {"part": "S-9999"})
 
 
-@pytest.mark.slow
 def test_damaged_settings_keep_the_gates_off_say_why_and_can_be_mended_at_the_repl():
     bench = Bench(with_own_led("pico_1s"), "S-82A1AAC", change_files=flip_a_digit)
     assert "checksum is wrong" in bench.repl("print(cellwarden.status())")
@@ -174,7 +170,6 @@ def test_a_damaged_plan_is_worked_out_anew():
 
 
 @pytest.mark.parametrize("idle", ["low", "high"])
-@pytest.mark.slow
 def test_nothing_but_a_whole_overcharge_asserts_the_fuse_output(idle):
     bench = Bench(changed("pico_5s", fuse_idle=idle), "S-8244AAD", None, {"c_ict": 0}).started()
     for phase in range(0, 1500, 250):

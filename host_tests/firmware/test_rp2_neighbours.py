@@ -15,7 +15,6 @@ def dead_man_works(bench):
     return bench.gates == ON and len(bench.pause(1000)) == 2
 
 
-@pytest.mark.slow
 def test_a_pico_w_protects_with_its_radio_on_and_other_picos_light_their_led(started_pico):
     bench = started_pico
     if not has_radio():
@@ -37,7 +36,6 @@ def test_a_pico_w_protects_with_its_radio_on_and_other_picos_light_their_led(sta
     assert dead_man_works(bench.started())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("gpio", [23, 24, 25, 29])
 def test_only_a_pico_w_refuses_a_board_that_uses_one_of_the_radios_pins(gpio):
     description = boards.load("pico_1s").description
@@ -61,8 +59,8 @@ def test_a_users_pio_program_runs_beside_the_dead_man(started_pico):
     "meddling",
     [
         PROGRAM + "rp2.PIO(1).remove_program()\nrp2.StateMachine(4, idle, freq=2000)",
-        pytest.param(PROGRAM + "rp2.StateMachine(7, idle, freq=2000).active(1)", marks=pytest.mark.slow),
-        pytest.param("import rp2\nrp2.StateMachine(7).active(0)", marks=pytest.mark.slow),
+        PROGRAM + "rp2.StateMachine(7, idle, freq=2000).active(1)",
+        "import rp2\nrp2.StateMachine(7).active(0)",
     ],
     ids=["its instructions", "its state machine", "its clock"],
 )
@@ -78,7 +76,6 @@ def test_code_that_disarms_the_dead_man_turns_the_gates_off_and_is_named(started
     assert dead_man_works(bench.started())
 
 
-@pytest.mark.slow
 def test_a_gate_that_other_code_drives_is_taken_back():
     bench = Bench("pico_1s", "S-82A1AAC", inputs={"cell1": 2.5, "vm": 2.5}).started()
     bench.repl("machine.Pin(22, machine.Pin.OUT, value=1)")
@@ -88,7 +85,6 @@ def test_a_gate_that_other_code_drives_is_taken_back():
     assert "other code took a gate's pin" in bench.ask("cellwarden.events()")[1]["text"]
 
 
-@pytest.mark.slow
 def test_status_gives_the_gates_as_their_pins_are(started_pico):
     bench = started_pico
     bench.repl("cellwarden.status()\n" + STOP_TIMER)
@@ -106,7 +102,6 @@ def test_code_that_reads_the_adc_without_pause_cannot_hide_an_overload(started_p
     assert gate == "do" and 11_200 <= time <= 20_800
 
 
-@pytest.mark.slow
 def test_an_install_from_source_trips_stalls_and_recovers():
     def as_source(files):
         for name in [name for name in files if name.endswith(".mpy")]:

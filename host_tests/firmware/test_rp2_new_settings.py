@@ -9,7 +9,6 @@ from support.board import EMPTY_DISK, FILL_DISK, Bench, leave_free_blocks, with_
 
 pytestmark = pytest.mark.rp2040
 ON = (True, True)
-slow = pytest.mark.slow
 MOVE_VCU = """
 import cellwarden, time
 while True:
@@ -27,7 +26,7 @@ def stored(bench):
     ("board", "part", "levels", "vm", "gates"),
     [
         ("pico_1s", "S-82A1AAC", "vdl=3.6, vdu=3.7", 0.3, (True, False)),
-        pytest.param("pico_5s", "S-8245BAB", "vcu=3.45, vcl=3.4", -0.1, (False, True), marks=slow),
+        ("pico_5s", "S-8245BAB", "vcu=3.45, vcl=3.4", -0.1, (False, True)),
     ],
 )
 def test_the_pins_follow_a_level_that_trips_and_then_one_that_releases(board, part, levels, vm, gates):
@@ -38,7 +37,6 @@ def test_the_pins_follow_a_level_that_trips_and_then_one_that_releases(board, pa
     assert bench.gates == ON and bench.ask("cellwarden.timing()")["late_ticks"] == 0
 
 
-@slow
 def test_a_setting_of_another_rule_leaves_a_running_delay_as_it_is():
     bench = Bench("pico_1s", "S-82A1AAC", None, {"tcu": 2}).started()
     bench.repl("cellwarden.configure()")
@@ -50,7 +48,6 @@ def test_a_setting_of_another_rule_leaves_a_running_delay_as_it_is():
     assert bench.edges_since(mark) == [(pytest.approx(2e6, abs=1000), "co", False)]
 
 
-@slow
 def test_an_overload_is_cut_on_time_while_main_py_keeps_moving_another_level():
     bench = Bench("pico_1s", "S-82A1AAI", **with_main(MOVE_VCU % ((4.425, 4.43),))).started()
     mark = bench.mark()
@@ -59,7 +56,6 @@ def test_an_overload_is_cut_on_time_while_main_py_keeps_moving_another_level():
     assert bench.edges_since(mark) == [(pytest.approx(4e6, abs=1000), "do", False)]
 
 
-@slow
 def test_a_fuse_is_asserted_on_time_while_main_py_keeps_moving_its_level():
     bench = Bench("pico_5s", "S-8244AAA", None, {"tcu": 3}, **with_main(MOVE_VCU % ((4.45, 4.455),))).started()
     mark = bench.mark()
@@ -68,9 +64,8 @@ def test_a_fuse_is_asserted_on_time_while_main_py_keeps_moving_its_level():
     assert 3e6 <= time <= 3.01e6
 
 
-@slow
-def test_ctrl_c_at_any_moment_of_a_restart_leaves_the_old_part_or_the_new_one_protecting(started_pico):
-    bench, parts = started_pico, ["BQ29700", "S-82A1AAC"]
+def test_ctrl_c_at_any_moment_of_a_restart_leaves_the_old_part_or_the_new_one_protecting(configured_pico):
+    bench, parts = configured_pico, ["BQ29700", "S-82A1AAC"]
     bench.repl("cellwarden.configure('BQ29700')\ncellwarden.configure('S-82A1AAC')")
     for after_us in range(0, 12_000, 1500):  # counted from the moment at which the gates go off
         bench.chip.begin(f"cellwarden.configure({parts[0]!r})")
@@ -85,9 +80,8 @@ def test_ctrl_c_at_any_moment_of_a_restart_leaves_the_old_part_or_the_new_one_pr
         parts.reverse()
 
 
-@slow
-def test_ctrl_c_at_any_moment_of_writing_lets_the_save_complete(started_pico):
-    bench = started_pico
+def test_ctrl_c_at_any_moment_of_writing_lets_the_save_complete(configured_pico):
+    bench = configured_pico
     for turn, after_us in enumerate((0, 700, 1500, 3000, 6000, 20_000, 50_000, 60_000, 100_000)):
         bench.repl(f"cellwarden.configure(calibration={{'cell1': [1, {turn / 128}]}})")
         bench.chip.begin("cellwarden.save()")
@@ -109,7 +103,6 @@ def test_ctrl_c_at_any_moment_of_writing_lets_the_save_complete(started_pico):
     assert bench.started().repl("import sys\nprint('cellwarden.table' in sys.modules)") == "False"
 
 
-@slow
 @pytest.mark.parametrize(
     ("long_name", "told", "overrides"),
     [(False, "the settings were saved, but not plan.bin", {"vdl": 2.5}), (True, "nothing was saved", {})],
@@ -128,7 +121,6 @@ def test_a_save_on_a_full_flash_says_truly_what_it_stored_and_works_once_there_i
     assert stored(bench)["overrides"] == {"vdl": 2.5} and "plan.bin" in bench.chip.file_system().listdir("/")
 
 
-@slow
 def test_a_mistyped_part_is_refused_with_the_nearest_and_leaves_no_family_loaded():
     bench = Bench("pico_5s", "S-8245BAB").started()
     with pytest.raises(RuntimeError, match="the nearest are S-8245BAA"):

@@ -29,7 +29,7 @@ def time_taken(bench, gpio, program):
     return taken[-1] - taken[0]
 
 
-@pytest.mark.parametrize("way", ["PWM", *(pytest.param(way, marks=pytest.mark.slow) for way in list(WAYS)[1:])])
+@pytest.mark.parametrize("way", ["PWM", *(way for way in list(WAYS)[1:])])
 def test_each_kind_of_output_is_taken_back_with_an_event_and_the_gates_stay_on(way):
     bench = Bench(SPARES, "WARN", family=EXAMPLES / "low_cell_warning.py").started()
     mark, pins = bench.mark(), {7: "the bypass of cell 2", 16: "fuse", 12: "pull_vdd", 0: "warning", 1: "unused"}
@@ -40,7 +40,6 @@ def test_each_kind_of_output_is_taken_back_with_an_event_and_the_gates_stay_on(w
     assert bench.edges_since(mark) == []
 
 
-@pytest.mark.slow
 def test_a_shift_register_that_other_code_has_filled_is_emptied():
     bench = Bench("pico_10s", "S-8209AAA", 10).started()
     pins = {name: f"machine.Pin({gpio})" for name, gpio in bench.rig.board.outputs.items()}
@@ -54,7 +53,6 @@ def test_a_shift_register_that_other_code_has_filled_is_emptied():
     assert not bench.rig.bypassed
 
 
-@pytest.mark.slow
 def test_a_change_of_state_that_the_engine_never_reported_reaches_the_gate_within_5_ms():
     bench = Bench("pico_1s", "S-82A1AAC", inputs={"cell1": 2.9, "vm": 0}).started()
     bench.run(2000, vm=0.3)

@@ -36,7 +36,6 @@ def test_a_spare_output_rests_with_the_gates_on_a_stall_and_a_dead_tick(active_l
     assert not bench.rig.asserted["warning"] and not bench.rig.asserted["precharge"]
 
 
-@pytest.mark.slow
 def test_a_spare_output_rests_on_off_and_on_a_sensor_fault():
     bench = warning()
     status = bench.ask("cellwarden.status()")
@@ -49,7 +48,6 @@ def test_a_spare_output_rests_on_off_and_on_a_sensor_fault():
     assert bench.gates == (False, False) and not bench.rig.asserted["warning"]
 
 
-@pytest.mark.slow
 def test_an_own_status_outlives_a_reset_but_no_power_cycle_and_its_settings_can_be_saved():
     bench = warning()
     bench.run(2000, cell1=3.35)  # between its two levels
@@ -63,7 +61,6 @@ def test_an_own_status_outlives_a_reset_but_no_power_cycle_and_its_settings_can_
     assert bench.ask("cellwarden.configure()")["settings"]["vwarn"] == pytest.approx(3.31)
 
 
-@pytest.mark.slow
 def test_a_rule_that_never_settles_turns_everything_off(tmp_path):
     rule = "from cellwarden.engine import CO_OFF\n"
     rule += 'def declare(r, s):\n    r.latch("flicker", (r.vini > 0.01) & r.co_on, outputs=CO_OFF)\n'
@@ -84,7 +81,6 @@ def test_a_callback_is_told_of_each_change_outside_the_interrupt(started_pico):
     assert bench.repl("print(told, cellwarden.timing().stalls)") == "[['overdischarge'], []] 0"
 
 
-@pytest.mark.slow
 def test_the_charge_is_counted_each_way():
     bench = Bench("pico_1s", "S-82A1AAC", None, {"vdiov1": 0.1, "vciov": -0.1}).started()
     bench.run(500_000, vini=0.075)  # 15 A through 5 mOhm
@@ -94,7 +90,6 @@ def test_the_charge_is_counted_each_way():
     assert (counted["ah_out"], counted["ah_in"]) == pytest.approx((7.5 / 3600, 5 / 3600), abs=130e-6)
 
 
-@pytest.mark.slow
 def test_the_uart_example_sends_the_status_and_each_change_as_json_lines():
     def add_main(files):
         files["main.py"] = (EXAMPLES / "main.py").read_bytes()

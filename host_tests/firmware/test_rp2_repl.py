@@ -15,6 +15,7 @@ def refusal(bench, source):
     return str(caught.value).strip().splitlines()[-1]
 
 
+@pytest.mark.quick
 def test_status_readings_and_the_hold():
     bench = Bench("pico_5s", "S-8245BAB", None, {"power_down": False}, inputs={"cell3": 2.48, "vini": 0.01, "th": 0.67})
     text = bench.started().repl("print(cellwarden.status())")
@@ -33,7 +34,6 @@ def test_status_readings_and_the_hold():
     assert "refuses made-up inputs" in refusal(bench, "cellwarden.inputs(cell3=3.5)")
 
 
-@pytest.mark.slow
 def test_events_keep_32_changes_the_samples_before_a_trip_and_the_time_across_wraps(started_pico):
     bench = started_pico
     bench.repl("from cellwarden import supervisor\nfrom cellwarden.board import layout")
@@ -65,9 +65,8 @@ def test_events_keep_32_changes_the_samples_before_a_trip_and_the_time_across_wr
     assert events[-2]["readings"]["vini"] == pytest.approx(min(samples[-5:]), abs=0.002)
 
 
-@pytest.mark.slow
-def test_configure_checks_first_acts_between_ticks_and_keeps_a_trip(started_pico):
-    bench = started_pico
+def test_configure_checks_first_acts_between_ticks_and_keeps_a_trip(configured_pico):
+    bench = configured_pico
     mark = bench.mark()
     assert "vcl" in refusal(bench, "cellwarden.configure(vcu=4.1)")
     assert "vshort" in refusal(bench, "cellwarden.configure(vshort=0.9)")
@@ -86,7 +85,6 @@ def test_configure_checks_first_acts_between_ticks_and_keeps_a_trip(started_pico
     assert bench.ask("cellwarden.configure()")["overrides"] == {"vdl": 2.6}
 
 
-@pytest.mark.slow
 def test_another_part_keeps_the_cells_and_no_change_drops_a_trip():
     bench = Bench("pico_5s", "S-8209AAA", 5, inputs={"cell5": 4.4}).started()
     assert bench.ask("cellwarden.configure('S-8209AAD')")["cells"] == 5
@@ -99,7 +97,6 @@ def test_another_part_keeps_the_cells_and_no_change_drops_a_trip():
     assert bench.edges_since(0, ["co"]) == []
 
 
-@pytest.mark.slow
 def test_sel_pins_choose_the_cells_and_both_high_keeps_the_fets_off():
     description = boards.load("pico_5s").description
     board = Board(description | {"inputs": description["inputs"] | {"sel1": 0, "sel2": 1}})
@@ -112,7 +109,6 @@ def test_sel_pins_choose_the_cells_and_both_high_keeps_the_fets_off():
     assert bench.gates == (True, True)
 
 
-@pytest.mark.slow
 def test_a_bare_board_takes_inputs_from_the_repl_and_shows_the_state_on_its_led():
     bench = Bench(with_own_led("pico_bare"), "S-8245BAB")
     bench.repl("time.sleep_ms(20)")
@@ -128,7 +124,6 @@ def test_a_bare_board_takes_inputs_from_the_repl_and_shows_the_state_on_its_led(
     assert not bench.rig.asserted["led"]
 
 
-@pytest.mark.slow
 def test_help_has_a_line_for_each_function_and_an_example_that_runs():
     import cellwarden
 

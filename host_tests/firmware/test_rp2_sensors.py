@@ -32,7 +32,6 @@ def test_bad_cell_readings_are_named_stop_the_balancing_and_clear_after_a_steady
     assert (bench.gates, bench.rig.asserted["fault"]) == (ON, False)
 
 
-@pytest.mark.slow
 def test_each_stuck_address_line_is_caught_and_loses_no_trip():
     bench = Bench("pico_5s", "S-8245BAB", inputs={"cell1": 4.3, "vm": -0.5}).started()
     bench.run(10_000, cell1=4.2)
@@ -49,7 +48,6 @@ def test_each_stuck_address_line_is_caught_and_loses_no_trip():
     assert "overcharge" in reasons(bench)
 
 
-@pytest.mark.slow
 def test_an_open_thermistor_is_a_fault_after_the_parts_own_2_s():
     bench = Bench("pico_5s", "S-8245BAB").started()
     edges = bench.run(2.6e6, th=0)
@@ -57,7 +55,6 @@ def test_an_open_thermistor_is_a_fault_after_the_parts_own_2_s():
     assert reasons(bench).startswith("sensor_fault: the thermistor is open")
 
 
-@pytest.mark.slow
 def test_a_shorted_thermistor_at_start_applies_at_once():
     bench = Bench("pico_5s", "S-8245BAB", inputs={"th": 1}).started()
     assert "the thermistor is shorted" in reasons(bench)
@@ -73,14 +70,12 @@ def test_a_current_at_its_rail_is_an_overcurrent_and_vm_at_its_rail_is_normal(st
     assert tripped == [["short_circuit"], ["charge_overcurrent"]]
 
 
-@pytest.mark.slow
 def test_the_rail_that_a_one_way_monitor_does_not_watch_is_a_fault():
     bench = Bench("pico_5s", "S-8209AAA", 3, {"vshort": 0.3, "tshort": 0.0003}).started()
     bench.run(10_000, vini=-9)
     assert "VINI is at a rail" in reasons(bench)
 
 
-@pytest.mark.slow
 def test_ctl_at_a_rail_and_a_dead_coarse_range_are_faults():
     bench = Bench("pico_5s", "S-8253DAA").started()
     bench.run(10_000, ctl=-1)

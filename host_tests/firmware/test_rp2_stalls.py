@@ -16,9 +16,7 @@ while True:
 """
 
 
-@pytest.mark.parametrize(
-    "length", [150, 500, *(pytest.param(each, marks=pytest.mark.slow) for each in (250, 350, 420, 470, 550, 700))]
-)
+@pytest.mark.parametrize("length", [150, 500, *(each for each in (250, 350, 420, 470, 550, 700))])
 def test_after_a_pause_at_any_phase_the_gates_never_moved_or_come_back_with_an_event(started_pico, length):
     bench, drops = started_pico, 0
     for phase in range(0, 250, 25):
@@ -80,6 +78,7 @@ def test_stalls_cannot_hide_an_overload_since_its_timer_only_waits_for_the_gates
     assert bench.ask("cellwarden.status()")["status"] == ["discharge_overcurrent_1"]
 
 
+@pytest.mark.quick
 def test_gates_that_come_back_into_a_short_are_cut_inside_its_window(started_pico):
     bench = started_pico
     bench.pause(2000)

@@ -26,14 +26,12 @@ def at_every_phase(bench, step=5):
     [
         # The datasheet allows 364 us. The rest is left to the analog stages: see test_circuits.py.
         ("pico_1s", "S-82A1AAC", {"vini": 0.19, "vm": 3.4}, (196, 340)),
-        pytest.param("pico_1s", "S-82A1AAH", {"vini": 5, "vm": 3.4}, (371, 689), marks=pytest.mark.slow),
+        ("pico_1s", "S-82A1AAH", {"vini": 5, "vm": 3.4}, (371, 689)),
         ("pico_5s", "S-8253DAA", {"vm": 1.6}, (220, 380)),
-        pytest.param("pico_10s", "S-8245BAB", {"vini": 0.555, "vm": 17}, (100, 600), marks=pytest.mark.slow),
+        ("pico_10s", "S-8245BAB", {"vini": 0.555, "vm": 17}, (100, 600)),
     ],
 )
-@pytest.mark.parametrize(
-    "variant", [Variant(), Variant(True, 8), pytest.param(Variant(True, 8, False), marks=pytest.mark.slow)], ids=str
-)
+@pytest.mark.parametrize("variant", [Variant(), Variant(True, 8), Variant(True, 8, False)], ids=str)
 def test_a_short_is_cut_inside_its_window_and_a_150_us_spike_passes_at_every_phase(board, part, short, window, variant):
     bench = Bench(board, part, variant=variant).started()
     for phase in at_every_phase(bench):
@@ -43,6 +41,7 @@ def test_a_short_is_cut_inside_its_window_and_a_150_us_spike_passes_at_every_pha
         assert len(cuts) == 1 and window[0] <= cuts[0][0] <= window[1], (phase, cuts)
 
 
+@pytest.mark.quick
 def test_a_train_of_spikes_in_step_with_the_tick_passes(started_pico):
     bench = started_pico
     for phase in at_every_phase(bench, 10):
@@ -50,6 +49,7 @@ def test_a_train_of_spikes_in_step_with_the_tick_passes(started_pico):
             assert bench.run(150, vini=0.5) + bench.run(100, vini=0) == [], phase
 
 
+@pytest.mark.quick
 def test_vm_from_before_the_cut_does_not_release_a_trip():
     """On this board VM's coarse range is a whole scan old."""
     bench = Bench("pico_10s", "S-8245BAB").started()
@@ -86,7 +86,6 @@ def test_balancing_pauses_while_a_cell_and_its_neighbours_are_measured(board, ce
 
 
 @pytest.mark.parametrize("seed", [1, 2])
-@pytest.mark.slow
 def test_with_a_noisy_adc_an_input_just_inside_its_tolerance_never_trips_and_nothing_chatters(seed):
     from cellwarden.settings import Settings
     from cellwarden_tools.verification.calibrated import calibrated_protector
@@ -109,8 +108,8 @@ def test_with_a_noisy_adc_an_input_just_inside_its_tolerance_never_trips_and_not
     ("board", "part", "divider", "window"),
     [
         ("pico_1s", "S-82A1AAC", HALF_SPEED_DIVIDER, (196, 340)),
-        pytest.param("pico_1s", "S-82A1AAC", PICO_DIVIDER, (196, 340), marks=pytest.mark.slow),
-        pytest.param("pico_10s", "S-8245BAB", HALF_SPEED_DIVIDER, (100, 600), marks=pytest.mark.slow),
+        ("pico_1s", "S-82A1AAC", PICO_DIVIDER, (196, 340)),
+        ("pico_10s", "S-8245BAB", HALF_SPEED_DIVIDER, (100, 600)),
     ],
 )
 def test_beside_a_program_that_empties_the_flash_cache_a_quarter_of_the_dead_mans_time_is_left(

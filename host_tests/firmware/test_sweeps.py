@@ -60,7 +60,9 @@ SHORTS = [
 
 
 @pytest.mark.parametrize(("board", "part", "short", "window"), SHORTS)
-@pytest.mark.parametrize("variant", VARIANTS, ids=str)
+@pytest.mark.parametrize(
+    "variant", [each if each == USUAL else pytest.param(each, marks=pytest.mark.slow) for each in VARIANTS], ids=str
+)
 def test_a_short_is_cut_in_its_window_and_a_spike_passes(board, part, short, window, variant):
     pico, rest = started(board, part, seed=1, variant=variant)
     for phase in range(0, 250, 7):

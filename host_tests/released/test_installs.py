@@ -70,7 +70,6 @@ def test_each_install_has_a_plan_and_is_listed_for_the_emulator(release):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name", "expected"), entries("contents.json", "installs"))
 def test_an_install_holds_at_the_pins_without_its_stored_plan(monkeypatch, changed_firmware, release, name, expected):
     """Without the override or without the calibration, the level would not lie between `holds` and the next stage."""

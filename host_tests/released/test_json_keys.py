@@ -31,7 +31,6 @@ def test_a_command_that_needs_no_board_keeps_its_keys(release, line, then):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 @pytest.mark.parametrize("section", ON_THE_EMULATOR)
 def test_what_needs_a_board_keeps_its_keys(section):
     """Each line runs once, where it is first listed, and is compared with every release that lists it."""

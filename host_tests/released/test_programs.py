@@ -28,7 +28,6 @@ def test_the_program_for_the_host_passes(path, tmp_path):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 @pytest.mark.parametrize("path", WITH_EMULATED_TESTS, ids=lambda path: path.parent.name)
 def test_the_program_for_the_host_passes_on_the_emulator(path, tmp_path):
     done = run_pytest(path, tmp_path, "test_emulated_")
@@ -36,7 +35,6 @@ def test_the_program_for_the_host_passes_on_the_emulator(path, tmp_path):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 @pytest.mark.parametrize("path", files("board_program.py"))
 def test_the_program_for_the_board_passes(path):
     bench = Bench("pico_bare", "S-82A1AAC", change_files=lambda files: files.update({"program.py": path.read_bytes()}))

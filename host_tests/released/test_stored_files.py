@@ -93,7 +93,6 @@ def test_each_value_of_a_scenario_reaches_the_simulation(monkeypatch, path):
 
 
 @pytest.mark.ngspice
-@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name", "board"), entries("contents.json", "circuits", leave_out=["4fc8f6f"]))
 def test_each_step_of_a_scenario_reaches_the_circuit(cli, monkeypatch, release, name, board):
     given, apply = [], CircuitSimulation.set

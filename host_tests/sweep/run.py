@@ -97,9 +97,12 @@ class Sweep(Actions):
         self._change = self.bench.chip.clock.create_alarm(self._change_situation)
 
     def take_steps(self, count):
+        """Each action once and the others by their weights, in a random order."""
         names, weights = zip(*self.WEIGHTS, strict=True)
+        steps = [*names, *self._pick.choices(names, weights, k=count - len(names))]
+        self._pick.shuffle(steps)
         try:
-            for name in [*self._pick.choices(names, weights, k=count), "calm_down"]:
+            for name in [*steps, "calm_down"]:
                 self.step(name)
         except (AssertionError, TimeoutError, RuntimeError) as error:
             raise AssertionError("\n".join([str(error), "after these steps:", *self.log])) from error

@@ -17,9 +17,9 @@ from sweep.run import TARGETS, Sweep
 pytestmark = pytest.mark.rp2040
 
 
-@pytest.mark.parametrize(("target", "steps"), [("one cell", 5), ("multiplexed", 5), ("ESP32", 3)])
-def test_a_short_sweep(target, steps):
-    Sweep(TARGETS[target], 0).take_steps(steps)
+@pytest.mark.parametrize("target", TARGETS)
+def test_a_sweep(target):
+    Sweep(TARGETS[target], 0).take_steps(25)
 
 
 @pytest.mark.exhaustive

@@ -57,7 +57,6 @@ class SideBySide:
         return states[0] == states[1]
 
 
-@pytest.mark.slow
 def test_every_opcode_gives_the_same_registers_flags_memory_and_time():
     pick = random.Random(1)
     processors = SideBySide(pick.randbytes(4096))
@@ -85,7 +84,6 @@ def test_the_divider_and_the_spin_locks_give_the_same_answers():
         assert processors.agree_on(pick.choice((load, store)), registers), step
 
 
-@pytest.mark.slow
 def test_a_boot_and_a_short_circuit_end_in_the_same_memory_at_the_same_cycle(monkeypatch):
     found = []
     for wanted in ("1", "0"):

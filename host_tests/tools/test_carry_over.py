@@ -67,7 +67,6 @@ def test_another_part_leaves_no_cell_unwatched_unasked():
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_flashing_again_keeps_an_lfp_cells_level_and_a_refusal_leaves_the_board_protecting(cli):
     bench = Bench("pico_1s", "S-82A1AAC", None, LFP).started()
     mark = bench.mark()

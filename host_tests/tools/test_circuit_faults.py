@@ -11,7 +11,7 @@ from cellwarden_tools.hardware import circuit
 from cellwarden_tools.simulation.circuit_loop import CircuitSimulation
 
 pytestmark = pytest.mark.ngspice
-slow, exhaustive = pytest.mark.slow, pytest.mark.exhaustive
+exhaustive = pytest.mark.exhaustive
 QUICK = {"tcu": 0.01, "tdl": 0.01}
 CELL_OHMS, CELSIUS = (0.015, 0.06, 0.1, 0.3), (-20, 25, 60)
 
@@ -39,11 +39,8 @@ def sense_wires(board, cells, mark):
     ("board", "cells", "wire"),
     [
         ("pico_5s", 5, "sense_plug"),
-        *(
-            pytest.param(*each, "sense_plug", marks=slow)
-            for each in (("pico_5s", 1), ("pico_10s", 10), ("esp32_5s", 5))
-        ),
-        *sense_wires("pico_5s", 5, slow),
+        *((*each, "sense_plug") for each in (("pico_5s", 1), ("pico_10s", 10), ("esp32_5s", 5))),
+        *sense_wires("pico_5s", 5, ()),
         *(
             case
             for each in (("pico_5s", 2), ("pico_5s", 3), ("pico_10s", 10))
@@ -61,7 +58,6 @@ def test_with_several_cells_an_open_sense_wire_turns_both_fets_off(board, cells,
             assert "sensor_fault" in run.protector.status
 
 
-@slow
 @pytest.mark.parametrize(
     ("part", "cells", "volts", "wire"), [("PACK-NMC", 1, 3.7, "tap1"), ("PACK-LTO", 5, 2.2, "tap2")]
 )
@@ -70,7 +66,7 @@ def test_the_open_wires_that_the_manual_names_as_not_covered_still_turn_do_off(p
         assert after(run, 0.03, open_wires=[wire]) == (True, False)
 
 
-@pytest.mark.parametrize("board", ["pico_1s", pytest.param("esp32_1s", marks=slow)])
+@pytest.mark.parametrize("board", ["pico_1s", "esp32_1s"])
 @pytest.mark.parametrize("wire", ["sense_plug", "tap0", "tap1"])
 def test_one_cell_is_still_protected_through_its_power_leads(board, wire):
     """This part may charge a cell at 0 V, which is how an open wire would read."""
@@ -81,7 +77,6 @@ def test_one_cell_is_still_protected_through_its_power_leads(board, wire):
         assert not after(run, 0.02, volts=levels["vdl"] - 0.03, charger="none", load="100Ohm")[1]
 
 
-@slow
 @pytest.mark.parametrize(("board", "part", "cells"), [("pico_1s", "S-82A1AAC", 1), ("pico_5s", "PACK-NMC", 5)])
 @pytest.mark.parametrize("wire", ["power_plug", "plus", "minus"])
 def test_with_a_power_lead_open_the_sense_wires_carry_no_load_and_no_charge(board, part, cells, wire):
@@ -92,11 +87,11 @@ def test_with_a_power_lead_open_the_sense_wires_carry_no_load_and_no_charge(boar
 
 
 def weak_cells():
-    """`make test` takes two cases, the slow tests each resistance at both ends of the temperatures, and the rest."""
+    """CI takes each resistance at both ends of the temperatures, and one more part."""
     for part, ohms, celsius, volts in product(("BQ29700", "S-8261AAJ", "S-82A1AAC"), CELL_OHMS, CELSIUS, (3.1, 4.2)):
-        is_quick = (part, ohms, celsius, volts) in (("BQ29700", 0.06, 25, 4.2), ("S-82A1AAC", 0.3, -20, 3.1))
+        is_usual = (part, ohms, celsius, volts) == ("BQ29700", 0.06, 25, 4.2)
         is_corner = part == "S-82A1AAC" and (celsius, volts) in ((-20, 3.1), (60, 4.2))
-        yield pytest.param(part, ohms, celsius, volts, marks=[] if is_quick else slow if is_corner else exhaustive)
+        yield pytest.param(part, ohms, celsius, volts, marks=() if is_usual or is_corner else exhaustive)
 
 
 @pytest.mark.parametrize(("part", "ohms", "celsius", "volts"), list(weak_cells()))
@@ -112,7 +107,8 @@ def test_pico_1s_cuts_a_lasting_short_once_and_keeps_its_supply(part, ohms, cels
     ("board", "part"),
     [
         ("pico_1s", "S-82A1AAC"),
-        *(pytest.param(*each, marks=slow) for each in (("esp32_1s", "S-82A1AAC"), ("pico_5s", "PACK-NMC"))),
+        ("esp32_1s", "S-82A1AAC"),
+        ("pico_5s", "PACK-NMC"),
     ],
 )
 @pytest.mark.parametrize("celsius", [-20, 60])
@@ -127,7 +123,6 @@ def test_a_charge_stops_within_a_millisecond_of_the_pin_at_any_temperature(board
         assert run.current < 0.01
 
 
-@slow
 def test_an_overcharge_heats_a_three_terminal_fuse_through_its_connector():
     """Such a fuse feeds its heater from the cells, so every pin of that connector must be the switched one."""
     parts = [part for block in circuit.blocks(boards.load("pico_5s")) for part in block.parts.values()]

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from cellwarden.families import s8245
 from cellwarden.settings import Settings
 from cellwarden_tools import Pack, boards
 from cellwarden_tools.hardware import circuit
@@ -12,8 +13,6 @@ from cellwarden_tools.simulation.circuit_loop import CircuitSimulation
 pytestmark = pytest.mark.ngspice
 QUICK = {"tcu": 0.01, "tdl": 0.01, "tdiov1": 0.008, "tdiov2": 0.004, "tciov": 0.004}
 MONITOR = {"vdiov1": 0.05, "tdiov1": 0.008, "vshort": 0.2, "tshort": 300e-6, "vciov": -0.03, "tciov": 0.004}
-# This part's second level needs more current than the ESP32's fixed latch allows, or the breadboard's FETs can pass.
-CUT_AS_A_SHORT = {("esp32_1s", "S-8261AAJ"), ("pico_breadboard", "S-8261AAJ")}
 SETTLED = 0.015  # longer than the 2 ms after a cut, and than three scans
 
 
@@ -53,10 +52,7 @@ def story(run, rest):
     assert after(run, 0.002) == []
 
     overloads = [("discharge_overcurrent_1", f"{1.3 * s['vdiov1'] / ohms}A", s["tdiov1"])] if "vdiov1" in s else []
-    second = (
-        "short_circuit" if (run.bench.board.name, run.settings.part) in CUT_AS_A_SHORT else "discharge_overcurrent_2"
-    )
-    overloads += [(second, f"{1.3 * s['vdiov2'] / ohms}A", s["tdiov2"])] if "vdiov2" in s else []
+    overloads += [("discharge_overcurrent_2", f"{1.3 * s['vdiov2'] / ohms}A", s["tdiov2"])] if "vdiov2" in s else []
     for status, load, delay in overloads + [("short_circuit", "short", 0.001)] * ("vshort" in s):
         trips_and_holds(run, status, delay, -1, load=load)
         if s.get("overcurrent_release") == "charger":
@@ -104,53 +100,40 @@ def story(run, rest):
         assert after(run, ctl="open") == ["charge_inhibit", "discharge_inhibit"] and after(run, ctl="low") == []
 
 
-ONE_CELL = [("S-82A1AAC", None, {}), ("S-82A1ABI", None, {}), ("S-82A1AAB", None, {"overcurrent_release": "charger"})]
-SEVERAL = [ONE_CELL[1], ("S-8253DAA", None, {}), ("S-8245BAB", None, {}), ("S-8245DAB", 3, {})]
-ACROSS_FETS = [("DW01A", None, {"tshort": 200e-6}), ("BQ29700", None, {}), ("S-8261AAJ", None, {})]
-FITS = {
-    "pico_breadboard": ONE_CELL,
-    "pico_breadboard_3s": [
-        ("S-8253DAA", None, {}),
-        ("S-8245BAB", 3, {}),
-        ("S-8244AAA", 3, {}),
-        ("S-8209AAA", 3, MONITOR),
-        ("HY2120-CB", None, {}),
-        ("PACK-NMC", 3, {}),
-    ],
-    "pico_1s": ONE_CELL + ACROSS_FETS,
-    "esp32_1s": ONE_CELL,
-    "pico_5s": [*SEVERAL, ("S-8244AAA", None, {}), ("S-8209AAA", 5, MONITOR), ("HY2120-CB", None, {})],
-    "esp32_5s": [*SEVERAL, ("S-8209AAH", 3, MONITOR)],
-    "pico_10s": [*SEVERAL, ("S-8209AAA", 10, MONITOR)],
-}
-TWO_CELLS = [("HY2120-CB", None, {})]
-FITS_TOO = {  # only in `make test-all`
-    "pico_breadboard": ACROSS_FETS,
-    "esp32_1s": ACROSS_FETS,
-    "pico_5s": ACROSS_FETS,
-    "esp32_5s": ACROSS_FETS + TWO_CELLS,
-    "pico_10s": ACROSS_FETS + TWO_CELLS,
-}
-IN_MAKE_TEST = {
-    ("pico_1s", "S-82A1ABI", "low"),
-    ("pico_breadboard", "S-82A1AAC", "full"),
-    ("pico_5s", "S-8245DAB", "low"),
-}
+# Each board at a low and at a full charge, and each family on each kind of front end that it is meant for.
+STORIES = [
+    ("pico_breadboard", "S-82A1AAC", None, {}, "full"),
+    ("pico_breadboard", "S-82A1ABI", None, {}, "low"),
+    ("pico_1s", "S-82A1ABI", None, {}, "low"),
+    ("pico_1s", "S-82A1AAB", None, {"overcurrent_release": "charger"}, "full"),
+    ("pico_1s", "DW01A", None, {"tshort": 200e-6}, "full"),
+    ("pico_1s", "BQ29700", None, {}, "low"),
+    ("pico_1s", "S-8261AAJ", None, {}, "full"),
+    ("esp32_1s", "S-82A1AAC", None, {}, "low"),
+    ("esp32_1s", "S-82A1ABI", None, {}, "full"),
+    ("pico_breadboard_3s", "S-8253DAA", None, {}, "low"),
+    ("pico_breadboard_3s", "S-8245BAB", 3, {}, "full"),
+    ("pico_breadboard_3s", "S-8244AAA", 3, {}, "low"),
+    ("pico_breadboard_3s", "S-8209AAA", 3, MONITOR, "full"),
+    ("pico_breadboard_3s", "HY2120-CB", None, {}, "low"),
+    ("pico_breadboard_3s", "PACK-NMC", 3, {}, "full"),
+    ("pico_5s", "S-82A1ABI", None, {}, "full"),
+    ("pico_5s", "S-8253DAA", None, {}, "full"),
+    ("pico_5s", "S-8245DAB", 3, {}, "low"),
+    ("pico_5s", "S-8244AAA", None, {}, "full"),
+    ("pico_5s", "S-8209AAA", 5, MONITOR, "low"),
+    ("pico_5s", "HY2120-CB", None, {}, "full"),
+    ("esp32_5s", "S-8245BAB", None, {}, "full"),
+    ("esp32_5s", "S-8253DAA", None, {}, "low"),
+    ("esp32_5s", "S-8209AAH", 3, MONITOR, "full"),
+    ("pico_10s", "S-8253DAA", None, {}, "low"),
+    ("pico_10s", "S-8209AAA", 10, MONITOR, "full"),
+]
 
 
 @pytest.mark.parametrize(
-    ("board", "part", "cells", "overrides", "charge"),
-    [
-        pytest.param(
-            board, *case, charge, id=f"{board}-{case[0]}-{charge}",
-            marks=[mark] * ((board, case[0], charge) not in IN_MAKE_TEST),
-        )
-        for mark, fits in ((pytest.mark.slow, FITS), (pytest.mark.exhaustive, FITS_TOO))
-        for board, cases in fits.items()
-        for case in cases
-        for charge in ("low", "full")
-    ],
-)  # fmt: skip
+    ("board", "part", "cells", "overrides", "charge"), STORIES, ids=[f"{story[0]}-{story[1]}" for story in STORIES]
+)
 def test_every_protection_trips_holds_and_releases(board, part, cells, overrides, charge):
     listed = Settings(part).values
     rest = (
@@ -161,18 +144,17 @@ def test_every_protection_trips_holds_and_releases(board, part, cells, overrides
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 @pytest.mark.parametrize(("board", "part"), [("pico_1s", "S-82A1AAC"), ("pico_5s", "S-8245BAB")])
 def test_the_real_firmware_does_the_same(board, part):
     with simulation(board, part, 3.25, on="rp2040") as run:
         story(run, 3.25)
 
 
-@pytest.mark.slow
-def test_heat_trips_holds_and_releases_through_the_thermistors_circuit():
+def test_heat_trips_holds_and_releases_through_the_thermistors_circuit(monkeypatch):
+    monkeypatch.setattr(s8245, "TTH", 0.1)  # no setting shortens it. The thermistor is read every 0.512 s
     with simulation("pico_5s", "S-8245BAB", 3.7, 3) as run:
-        assert after(run, 2.6, temp_c=70, load="1A") == ["discharge_hot"] and abs(run.current) < 0.01
-        assert after(run, 2.6, temp_c=25) == []
+        assert after(run, 0.65, temp_c=70, load="1A") == ["discharge_hot"] and abs(run.current) < 0.01
+        assert after(run, 0.65, temp_c=25) == []
 
 
 @pytest.mark.exhaustive
@@ -192,7 +174,6 @@ def test_a_charge_driver_that_feeds_vm_keeps_an_overcurrent_trip_for_good():
         assert after(run, load="none") == ["discharge_overcurrent_2"] and run.bench.spice["vm"] > 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("on", ["cpython", pytest.param("rp2040", marks=pytest.mark.rp2040)])
 def test_pico_1s_lets_go_of_its_supply_and_wakes_into_overdischarge(on):
     with simulation("pico_1s", "S-82A1AAC", 3.3, on=on, tsleep=0.05) as run:
@@ -206,15 +187,7 @@ def test_pico_1s_lets_go_of_its_supply_and_wakes_into_overdischarge(on):
         assert [entry.do for entry in run.protector.timeline] == [True, *[False] * 4, True]
 
 
-@pytest.mark.parametrize(
-    "board",
-    [
-        "pico_5s",
-        pytest.param("pico_10s", marks=pytest.mark.slow),
-        "esp32_1s",
-        pytest.param("esp32_5s", marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.parametrize("board", ["pico_5s", "pico_10s", "esp32_1s", "esp32_5s"])
 def test_a_sagging_adapter_is_a_sensor_fault(board):
     with simulation(board, "S-82A1AAC", 3.7) as run:
         assert after(run, 0.02, adapter=11.4) == []

@@ -72,7 +72,7 @@ def test_the_boards_are_rated_for_the_slowest_listed_part():
 
 @pytest.mark.ngspice
 @pytest.mark.parametrize("henries", [(2e-6, 0), (0, 2e-6)], ids=["to the cells", "to the load"])
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * ("esp" in name)) for name in NAMES])
+@pytest.mark.parametrize("name", NAMES)
 def test_in_a_hard_short_with_the_latest_cut_no_part_passes_its_rating(name, henries):
     with bench(name, henries=henries) as board:
         spice, heat, peaks, last, supply = board.spice, defaultdict(float), defaultdict(float), [0.0], []

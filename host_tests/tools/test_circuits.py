@@ -200,7 +200,7 @@ def test_a_bypass_draws_its_current_at_any_height_and_none_when_off(spice, name)
     assert found == pytest.approx([2.5, 2.5, 2.5 * count], abs=0.05)  # its top, its bottom, its top
 
 
-@pytest.mark.parametrize("name", [ESP32[0], *(pytest.param(name, marks=pytest.mark.slow) for name in ESP32[1:])])
+@pytest.mark.parametrize("name", [ESP32[0], *(name for name in ESP32[1:])])
 @pytest.mark.parametrize("stuck", [0, 3.3])
 def test_the_dead_man_drops_the_gates_after_the_firmwares_stall_limit(spice, name, stuck):
     gpio = boards.load(name).outputs["heartbeat"]

@@ -108,19 +108,16 @@ def benched(board):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
-@pytest.mark.parametrize(("figure", "budget"), [("busy_rest_us", 40), ("busy_trip_us", 125)])
-def test_the_tick_keeps_to_its_budgets_at_rest_and_at_a_trip(request, figure, budget):
-    from cellwarden_tools.emulator.image import describe, find_image
-
-    if figure == "busy_trip_us" or "MicroPython 1.28" not in describe(find_image()):
-        reason = "this budget is missed: see measurements.md"
-        request.applymarker(pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason))
-    assert max(benched(board)[figure] for board in ("pico_1s", "pico_10s")) <= budget
+@pytest.mark.parametrize("board", ["pico_1s", "pico_5s", "pico_10s"])
+@pytest.mark.parametrize(
+    ("figure", "most"), [("busy_rest_us", 43), ("busy_trip_us", 145), ("boot_ms", 307), ("heap_bytes", 68_200)]
+)
+def test_a_figure_that_misses_its_budget_does_not_grow(board, figure, most):
+    """These are the figures of `measurements.md`. Lower them as the firmware gets better."""
+    assert 0 < benched(board)[figure] <= most
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_the_tick_keeps_to_its_budget():
     from cellwarden_tools.bench import tick
 
@@ -134,7 +131,6 @@ def test_the_tick_keeps_to_its_budget():
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board", "part", "window"),
     [

@@ -13,6 +13,7 @@ def told(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.rp2040
+@pytest.mark.quick
 def test_the_demo_boots_the_firmware_and_gives_each_cause_in_words(tmp_path, monkeypatch, capsys):
     text = told(tmp_path, monkeypatch, capsys)
     assert "This ran on the emulated RP2040" in text and "demo.png" in text

@@ -19,7 +19,6 @@ while True:
 """
 
 
-@pytest.mark.slow
 def test_the_example_sends_a_trip_and_its_release_in_order(board):
     b = board("S-82A1AAC", main=EXAMPLES / "main.py")
     b.wait_for('"status"')
@@ -50,3 +49,17 @@ def test_a_program_that_does_not_compile_is_refused_with_its_line(board, tmp_pat
     (tmp_path / "main.py").write_text("pass\nif\n")
     with pytest.raises(ValueError, match="line 2"):
         board("S-82A1AAC", main=tmp_path / "main.py")
+
+
+def test_what_a_program_prints_before_usb_is_up_reaches_the_console(board, tmp_path):
+    (tmp_path / "main.py").write_text("print('ready')\n1 / 0\n")
+    b = board("S-82A1AAC", main=tmp_path / "main.py")
+    b.wait_for("ZeroDivisionError", "0.2s")
+    assert b.console.startswith("ready\n")
+
+
+def test_a_long_call_into_c_as_usb_comes_up_does_not_hang_the_console(board):
+    b = board("S-82A1AAC")
+    b.type("print(sum(range(30_000)))\r")
+    b.wait_for("449985000\n>>> ", "0.5s")
+    assert b.co and b.do

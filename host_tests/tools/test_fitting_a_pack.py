@@ -15,7 +15,7 @@ from support.esp32 import Esp32Bench
 from support.host_firmware import HostFirmware, controls, reports
 from support.link import served
 
-emulated, slow = pytest.mark.rp2040, pytest.mark.slow
+emulated = pytest.mark.rp2040
 
 
 @pytest.mark.parametrize(("given", "volts"), [("vdiov1=25A", 0.05), ("vciov=5A", -0.01), ("vciov=-2500mA", -0.005)])
@@ -40,7 +40,6 @@ def test_select_judges_the_general_protector_only_when_asked(cli, tmp_path):
 
 
 @emulated
-@slow
 def test_the_general_protector_cuts_and_releases_on_the_esp32s_stand_in():
     bench = Esp32Bench("esp32_5s", "PACK-LFP", 5, {"tcu": "50ms"}).started()
     assert bench.gates == (True, True)
@@ -136,7 +135,7 @@ def test_a_board_file_without_a_rating_opens_and_says_so():
 
 
 @emulated
-@pytest.mark.parametrize("remedy", ["unwatched_cells=True", pytest.param("cells=4", marks=slow)])
+@pytest.mark.parametrize("remedy", ["unwatched_cells=True", "cells=4"])
 def test_a_cell_above_the_count_turns_the_fets_off_until_a_remedy_is_followed(remedy):
     bench = Bench("pico_5s", "S-8209AAD").started()
     bench.rig.set({"cell4": 3.6})
@@ -157,7 +156,6 @@ def test_a_charge_through_the_body_diode_of_do_is_warned_of():
 
 
 @emulated
-@slow
 def test_zero_current_takes_the_offset_out_and_refuses_a_real_current(started_pico, cli):
     bench = started_pico
     with served(bench) as server:
@@ -169,7 +167,6 @@ def test_zero_current_takes_the_offset_out_and_refuses_a_real_current(started_pi
 
 
 @emulated
-@slow
 @pytest.mark.parametrize(
     ("part", "short_delay", "group"),
     [

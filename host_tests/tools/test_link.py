@@ -27,7 +27,6 @@ def command(*arguments, typed=""):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_plain_mpremote_works_and_protection_is_back_within_500_ms(started_pico, tmp_path):
     bench = started_pico
     (tmp_path / "note.txt").write_text("hello")
@@ -59,7 +58,6 @@ def test_the_line_that_emulate_prints_opens_a_repl_that_a_person_can_type_into()
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_flash_installs_a_family_of_ones_own_and_sets_it_aside_again(cli):
     bench = Bench("pico_1s", "S-82A1AAC", inputs={"cell1": 3.2}).started()
     own = ("--board", EXAMPLES / "pico_1s_with_spares.json", "--family", EXAMPLES / "low_cell_warning.py")
@@ -75,7 +73,6 @@ def test_flash_installs_a_family_of_ones_own_and_sets_it_aside_again(cli):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_flash_mends_a_broken_install_and_keeps_the_calibration_and_a_foreign_boot_py():
     def wreck(files):
         files["settings.json"] = store.encode(
@@ -107,7 +104,6 @@ def test_flash_mends_a_broken_install_and_keeps_the_calibration_and_a_foreign_bo
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_flash_keeps_the_calibration_of_a_board_whose_name_has_an_emoji_and_replaces_a_released_boot_py(cli, tmp_path):
     path, name = tmp_path / "mine.json", "pack \N{BATTERY}"
     path.write_text(json.dumps({"base": "pico_1s", "name": name}, ensure_ascii=False), encoding="utf-8")
@@ -144,7 +140,6 @@ def test_flash_refuses_a_board_that_cannot_run_the_build(identity, message):
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_monitor_logs_a_trace_and_survives_an_unplugged_cable_without_a_reset(started_pico, cli, tmp_path):
     bench, log = started_pico, tmp_path / "trace.csv"
     mark = bench.mark()
@@ -166,7 +161,6 @@ def test_monitor_logs_a_trace_and_survives_an_unplugged_cable_without_a_reset(st
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_calibrate_guides_rejects_and_can_be_scripted(cli, monkeypatch):
     bench = Bench("pico_1s", "S-82A1AAC", seed=4).started()
     with served(bench) as server:
@@ -224,7 +218,6 @@ def test_mip_installs_the_package_from_a_checkout():
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_flash_finds_an_rp2350_and_gives_it_a_plan_of_its_own(cli):
     bench = Bench("pico_1s", "S-82A1AAC", chip="rp2350").started()
     with served(bench) as server:

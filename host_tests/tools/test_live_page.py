@@ -10,7 +10,7 @@ from support.board import Bench
 from support.browser import LOAD, chromium, enter, live_page, running
 from support.link import mpremote, served
 
-in_a_browser, emulated, slow = pytest.mark.chromium, pytest.mark.rp2040, pytest.mark.slow
+in_a_browser, emulated = pytest.mark.chromium, pytest.mark.rp2040
 expect.set_options(timeout=60_000)
 
 
@@ -52,7 +52,6 @@ def test_a_simulated_pack_is_worked_by_keyboard_and_its_scenario_repeats(browser
 
 @in_a_browser
 @emulated
-@slow
 def test_a_board_on_a_port_obeys_refuses_and_shows_a_pulled_cable(browser):
     bench = Bench("pico_bare", "S-82A1AAC")
     with served(bench) as board, live_page(browser, "--port", board.url) as (page, _):
@@ -75,7 +74,6 @@ def test_a_board_on_a_port_obeys_refuses_and_shows_a_pulled_cable(browser):
 
 @in_a_browser
 @emulated
-@slow
 def test_the_firmware_runs_a_program_beside_the_page_and_serves_its_repl(browser, tmp_path):
     (tmp_path / "main.py").write_text("answer = 42\n")
     arguments = ["--part", "S-82A1AAC", "--board", "pico_1s", "--on", "rp2040", "--main", tmp_path / "main.py"]

@@ -311,7 +311,6 @@ def test_a_chopped_load_is_cut_if_it_is_on_for_most_of_the_time(on, on_ms, off_m
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_a_stall_does_not_erase_a_count():
     """0.8 s of the delay's 1 s are counted. The break of 0.3 s takes some of that back, but at most its own length."""
     bench = Bench("pico_1s", "CHOP", None, {"tchopped": "1s", "tdiov1": "2s"}, family=CHOP).started()
@@ -324,13 +323,11 @@ def test_a_stall_does_not_erase_a_count():
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 def test_the_example_passes_verify_on_a_board(verdict):
     assert verdict("verify", "XP300-A", "--family", CHIP, "--on", "rp2040", "--only", "current")["status"] == 0
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 @pytest.mark.parametrize("part", ["S-82A1AAC", "S-8245BAB"])
 def test_a_board_starts_off_at_a_power_on_only(verdict, part):
     found = verdict("verify", part, "--set", "first_connection=off", "--on", "rp2040", "--only", "first_connection")

@@ -91,6 +91,15 @@ def test_one_cell_stands_for_all_and_the_temperature_is_judged(cli, file):
     assert {"item": "rthch", "unit": "°C", "limit": 45, "nearest": 50, "margin": -5, "t": 10.24} in found["margins"]
 
 
+def test_ctl_in_a_trace_has_the_levels_that_the_family_gives_it(cli, file, tmp_path):
+    (family := tmp_path / "mine.py").write_text(
+        'NAME, BASE = "MINE", "S-8253DAA"\nCTL_LEVELS = {"low": 0.0, "middle": 0.5, "high": 1.0, "open": 0.0}\n'
+    )
+    trace = file("time_s,cell1_v,cell2_v,cell3_v,ctl\n0,3.5,3.5,3.5,open\n1,3.5,3.5,3.5,high\n2,3.5,3.5,3.5,high\n")
+    timeline = json.loads(cli("replay", trace, "--family", family, "--json")[1])["timeline"]
+    assert [entry["co"] for entry in timeline] == [True, False]
+
+
 def test_a_pin_trace_gives_vmp_and_ctl(cli, file):
     log = file(
         "time_s,cell1_v,cell2_v,vmp_v,ctl\n0,3.5,3.5,7,low\n1,3.5,3.5,6.4,low\n2,3.5,3.5,7,open\n3,3.5,3.5,7,open\n"

@@ -24,7 +24,7 @@ from support.board import Bench, has_radio
 from support.esp32 import Esp32Bench
 from support.link import served
 
-emulated, slow = pytest.mark.rp2040, pytest.mark.slow
+emulated = pytest.mark.rp2040
 CURRENT_GPIO, DO_GPIO = 26, 22
 
 
@@ -80,7 +80,6 @@ class Outside:
 
 
 @emulated
-@slow
 def test_its_figures_agree_with_the_rigs_and_the_board_is_left_as_it_was(cli, tmp_path):
     bench = Bench("pico_bare", "S-82A1AAB", flash_divider=2)
     before, outside = files_of(bench), Outside(bench)
@@ -107,7 +106,6 @@ def test_its_figures_agree_with_the_rigs_and_the_board_is_left_as_it_was(cli, tm
 
 
 @emulated
-@slow
 def test_its_time_for_a_tick_agrees_with_the_length_of_the_interrupts():
     from cellwarden_tools.emulator.profile import busy_per_tick, interrupts
 
@@ -124,7 +122,6 @@ def test_its_time_for_a_tick_agrees_with_the_length_of_the_interrupts():
 
 
 @emulated
-@slow
 def test_it_passes_on_an_rp2350s_layout_with_only_stock_micropython(cli):
     from cellwarden_tools.emulator.converter import Variant
 
@@ -140,7 +137,6 @@ def test_it_passes_on_an_rp2350s_layout_with_only_stock_micropython(cli):
 
 
 @emulated
-@slow
 def test_an_esp32s_stand_in_gives_back_the_times_that_it_was_built_with():
     bench = Esp32Bench("esp32_bare", "S-82A1AAB")
     found = outcome_of(bench, *esp32.STEPS)
@@ -151,7 +147,6 @@ def test_an_esp32s_stand_in_gives_back_the_times_that_it_was_built_with():
 
 
 @emulated
-@slow
 def test_the_tick_is_measured_beside_the_radios_driver():
     if not has_radio():
         pytest.skip("the image is not a Pico W's")
@@ -208,10 +203,10 @@ def forgetful_watchdog(bench):
     ("fault", "step", "failing"),
     [
         (slow_adc, pico.adc, "adc_conversion_us adc_first_sample_us"),
-        pytest.param(shallow_fifo, pico.adc, "adc_fifo_depth", marks=slow),
-        pytest.param(noisy_adc, pico.adc, "adc_noise_counts", marks=slow),
-        pytest.param(leaking_inputs, pico.adc, "adc_crosstalk_counts", marks=slow),
-        pytest.param(forgetful_watchdog, checks.resets, "trip_after_watchdog_reset", marks=slow),
+        (shallow_fifo, pico.adc, "adc_fifo_depth"),
+        (noisy_adc, pico.adc, "adc_noise_counts"),
+        (leaking_inputs, pico.adc, "adc_crosstalk_counts"),
+        (forgetful_watchdog, checks.resets, "trip_after_watchdog_reset"),
     ],
 )
 def test_a_broken_chip_is_caught(fault, step, failing):
@@ -221,7 +216,6 @@ def test_a_broken_chip_is_caught(fault, step, failing):
 
 
 @emulated
-@slow
 @pytest.mark.parametrize(
     ("module", "right", "wrong", "step", "failing"),
     [
@@ -265,7 +259,6 @@ def test_a_board_in_its_circuit_is_refused_and_no_gate_is_touched(cli, monkeypat
 
 
 @emulated
-@slow
 def test_a_board_that_is_flashed_for_a_front_end_but_out_of_its_circuit_is_tested_after_a_yes(cli, monkeypatch):
     flashed = build.tree(boards.load("pico_1s"), Settings("S-82A1AAB"))
     bench = Bench("pico_bare", "S-82A1AAB", change_files=lambda files: (files.clear(), files.update(flashed)))
@@ -277,7 +270,6 @@ def test_a_board_that_is_flashed_for_a_front_end_but_out_of_its_circuit_is_teste
 
 
 @emulated
-@slow
 @pytest.mark.parametrize("level", [False, True])
 def test_a_gate_pin_that_is_held_either_way_is_refused(cli, level):
     bench = Bench("pico_bare", "S-82A1AAB")
@@ -288,7 +280,6 @@ def test_a_gate_pin_that_is_held_either_way_is_refused(cli, level):
 
 
 @emulated
-@slow
 @pytest.mark.parametrize("after_us", [600_000, 1_500_000, 3_300_000])
 @pytest.mark.parametrize("mishap", ["Ctrl-C", "cable"])
 def test_after_a_mishap_at_any_stage_the_files_are_as_they_were_and_protection_starts_again(

@@ -172,14 +172,12 @@ def test_a_failure_sets_the_exit_status(cli, monkeypatch):
         pytest.param("DW01A", "overcharge overdischarge", ["--set", "tshort=200us"], marks=pytest.mark.exhaustive),
     ],
 )
-@pytest.mark.slow
 def test_one_part_of_each_family_is_inside_its_limits_on_the_emulated_rp2040(cli, part, groups, noise):
     only = [word for group in groups.split() for word in ("--only", group)]
     assert len(results(cli, part, "--on", "rp2040", "--cell", 1, *only, *noise)) >= 3
 
 
 @pytest.mark.rp2040
-@pytest.mark.slow
 @pytest.mark.parametrize("part", ["BQ29700", "S-8261AAJ", "HY2120-CB"])
 @pytest.mark.parametrize(("permit", "item"), [("false", "v0inh"), ("true", "v0cha")])
 def test_a_level_that_has_one_limit_only_stays_inside_it_with_a_real_adc(cli, part, permit, item):

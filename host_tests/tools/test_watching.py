@@ -14,7 +14,7 @@ from support.board import Bench
 from support.browser import running
 from support.link import mpremote, served
 
-emulated, slow = pytest.mark.rp2040, pytest.mark.slow
+emulated = pytest.mark.rp2040
 COUNTING = "import cellwarden, time\n%s\nturn = 0\nwhile True:\n turn += 1\n print('turn', turn)\n time.sleep_ms(30)\n"
 
 
@@ -47,7 +47,6 @@ def test_a_report_to_a_uart_has_each_event_once_and_at_once(tmp_path):
 
 
 @emulated
-@slow
 def test_a_bad_argument_is_refused_and_none_ends_the_lines(started_pico):
     bench = started_pico
     for call, words in (("0", "every: give"), ("'1'", "every: give"), ("1, to=5", "to: give a UART")):
@@ -60,7 +59,6 @@ def test_a_bad_argument_is_refused_and_none_ends_the_lines(started_pico):
 
 
 @emulated
-@slow
 def test_monitor_leaves_a_reporting_program_running(cli):
     bench = with_program(COUNTING % "cellwarden.report(0.2)")
     assert bench.chip.run_until(lambda: OPENING in bench.chip.console.received, 3e6)
@@ -71,7 +69,6 @@ def test_monitor_leaves_a_reporting_program_running(cli):
 
 
 @emulated
-@slow
 def test_monitor_says_that_it_interrupts_and_printed_events_do_not_hang_it(cli):
     flicker = "machine.Timer(-1, period=70, callback=lambda timer: print('noise'), hard=False)"
     bench = with_program(COUNTING % f"import machine\ncellwarden.on_change(print)\ntimer = {flicker}")
@@ -83,7 +80,6 @@ def test_monitor_says_that_it_interrupts_and_printed_events_do_not_hang_it(cli):
 
 
 @emulated
-@slow
 def test_emulate_serves_mpremote_and_a_watcher_at_once_while_a_scenario_plays(tmp_path):
     (tmp_path / "main.py").write_text("import cellwarden\nanswer = 42\ncellwarden.report(0.2)\n")
     (tmp_path / "short.toml").write_text('part = "S-82A1AAC"\n[[step]]\nat = "1s"\nload = "short"\n')

@@ -84,9 +84,7 @@ def test_the_example_warns_before_a_cut_and_heats_only_from_a_charger():
 
 
 @pytest.mark.rp2040
-@pytest.mark.parametrize(
-    "part", [pytest.param(part, marks=[pytest.mark.slow] * (part != "PACK-LTO")) for part in PARTS]
-)
+@pytest.mark.parametrize("part", PARTS)
 def test_the_firmware_starts_it_and_cuts_a_short(part):
     p = Protector(part, on="rp2040")
     assert gates(p) == (True, True)

@@ -1,7 +1,10 @@
 """The host's end of the emulated USB serial port."""
 
-from rp2040py.peripherals.usb import RPUSBController
+from rp2040py.peripherals.usb import INTR_DEV_SOF, SOF_RD, RPUSBController
 from rp2040py.usb.cdc import USBCDC
+
+_FRAME_NS = 1_030_000  # not quite 1 ms, or each frame might fall into a tick
+_MOST_FRAMES_LEFT_OUT = 100
 
 
 class Console:
@@ -9,6 +12,10 @@ class Console:
 
     rp2040py answers an idle read with an empty packet, and the interrupts that follow slow the
     board down. A real host stays silent, so reads are held here until there is data.
+
+    A real host also begins a frame each millisecond. MicroPython counts 16 of those before it sends what was printed
+    while no host was there. A busy processor gets fewer here, since 16 within one garbage collection fill TinyUSB's
+    queue, and the port then hangs.
     """
 
     def __init__(self, usb: RPUSBController) -> None:
@@ -16,12 +23,15 @@ class Console:
         self.connected = False
         self._usb = usb
         self._unsent = bytearray()
+        self._frames_left_out = 0
         self._held_read: tuple[int, int] | None = None
         self._port = USBCDC(usb)
         self._port.on_serial_data = self.received.extend
         self._port.on_device_connected = self._connect
         self._control_read, usb.on_endpoint_read = usb.on_endpoint_read, self._read
         self._reset_port, usb.on_reset = usb.on_reset, self._disconnect
+        self._read_register, usb.read_uint32 = usb.read_uint32, self._watch_frame_number
+        self._frame = usb.rp2040.clock.create_alarm(self._begin_frame)
 
     def write(self, data: bytes) -> None:
         self._unsent += data
@@ -29,9 +39,26 @@ class Console:
 
     def _connect(self) -> None:
         self.connected = True
+        self._frame.schedule(_FRAME_NS)
+
+    def _begin_frame(self) -> None:
+        self._frame.schedule(_FRAME_NS)
+        self._frames_left_out += 1
+        if self._usb.rp2040.core.waiting or self._frames_left_out > _MOST_FRAMES_LEFT_OUT:
+            self._frames_left_out = 0
+            self._usb._int_raw |= INTR_DEV_SOF
+            self._usb.check_interrupts()
+
+    def _watch_frame_number(self, offset: int) -> int:
+        """Reading the frame's number ends its interrupt."""
+        if offset == SOF_RD:
+            self._usb._int_raw &= ~INTR_DEV_SOF
+            self._usb.check_interrupts()
+        return int(self._read_register(offset))
 
     def _disconnect(self) -> None:
         self.connected = False
+        self._frame.cancel()
         self._held_read = None
         self._unsent.clear()
         if self._reset_port:

@@ -6,7 +6,7 @@ from typing import Any
 BUSY_US = {0x02: 400, 0x20: 45_000, 0xD8: 150_000}
 _READ_STATUS, _BUSY = 0x05, 1
 _POLL_CYCLES = 2500  # a poll is stretched to 20 us, which spares the host most of them
-_UNSTRETCHED_NS = 600_000  # but not so soon after the start of a write that it would blur the dead-man's drop
+_UNSTRETCHED_NS = 600_000  # but not so soon that it would blur the dead-man's drop, if a PIO has a pin to drop
 
 
 def slow_down(mcu: Any) -> None:
@@ -24,7 +24,7 @@ def slow_down(mcu: Any) -> None:
         reply: int = shift_byte(byte)
         if flash._tx_buffer[:2] != bytes([_READ_STATUS, byte]) or clock.nanos >= ready_at:
             return reply
-        if clock.nanos - began > _UNSTRETCHED_NS:
+        if clock.nanos - began > _UNSTRETCHED_NS or not any(block.pin_values for block in mcu.pio):
             clock.tick(_POLL_CYCLES * 8)
             for block in mcu.pio:
                 if not block.stopped:

@@ -11,7 +11,7 @@ from cellwarden_tools import power_path
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.protector import CELL_LIMIT, PIN_LIMIT
 from cellwarden_tools.recordings.recording import Chunk, Recording
-from cellwarden_tools.recordings.values import Floats
+from cellwarden_tools.recordings.values import CTL_WORDS, Floats
 
 Integers = NDArray[np.int64]
 Rows = dict[str, Integers]
@@ -122,10 +122,11 @@ class Feed:
         if "th" in inputs and ("temp" in chunk or "th_ratio" in chunk):
             ratio = chunk["th_ratio"] if "th_ratio" in chunk else ratios(chunk["temp"], self.settings.values)
             rows["th"] = millionths("th_ratio", ratio, 1.0)
+        if "ctl" in chunk and "ctl" in inputs:
+            levels = np.array([self.settings.family.CTL_LEVELS[word] for word in CTL_WORDS])
+            rows["ctl"] = millionths("ctl", levels[chunk["ctl"].astype(int)], 1.0)
         return rows | {
-            pin: millionths(pin, chunk[pin], 1.0)
-            for pin in ("ctl", "ctlc", "ctld", "psi")
-            if pin in chunk and pin in inputs
+            pin: millionths(pin, chunk[pin], 1.0) for pin in ("ctlc", "ctld", "psi") if pin in chunk and pin in inputs
         }
 
 

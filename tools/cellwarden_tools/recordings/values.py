@@ -42,7 +42,7 @@ _CLOCK = re.compile(
 _CHARGE = re.compile(r"c|ch|cha|.*(chg|charg|laden|充电).*")
 _DISCHARGE = re.compile(r"d|dis|dch|dsg|.*(dchg|disch|entladen|放电).*")
 _REST = re.compile(r"r|o|p|pau|.*(rest|pause|idle|ocv|搁置).*")
-_PIN_WORDS = {"low": 0.0, "middle": 0.5, "high": 1.0, "open": 1.0}
+CTL_WORDS = {"low": 0, "middle": 1, "high": 2, "open": 3}  # only their numbers: each family has its own levels for them
 
 
 def number(decimal: str, size: float = 1.0, quantity: str = "") -> Parser:
@@ -213,7 +213,7 @@ def pin(role: str, decimal: str) -> Parser:
         word = field.strip().lower()
         if not word:
             return nan
-        value = _PIN_WORDS.get(word) if role == "ctl" else {"true": 1.0, "false": 0.0}.get(word, plain(word))
+        value = CTL_WORDS.get(word) if role == "ctl" else {"true": 1.0, "false": 0.0}.get(word, plain(word))
         if value is None or (role != "ctl" and value not in (0, 1)):
             raise UserError(f"{role} is {field!r}: give {'low, middle, high or open' if role == 'ctl' else '0 or 1'}")
         return value
