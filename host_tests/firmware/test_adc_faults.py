@@ -5,6 +5,7 @@ import pytest
 from cellwarden.settings import Settings
 from cellwarden_tools import boards
 from cellwarden_tools.emulator.host_pico import HostPico
+from support import first_is_quick
 from support.board import Bench
 from support.esp32 import Esp32Bench
 
@@ -21,7 +22,7 @@ def started(part="S-82A1AAC", board="pico_1s", overrides=None, **inputs):
 
 
 @pytest.mark.parametrize(
-    "load", [{}, {"vini": 0.05, "vm": 0.1}, {"vini": 0.3, "vm": 3.4}], ids=["rest", "overload", "short"]
+    "load", first_is_quick({"vini": 0.3, "vm": 3.4}, {"vini": 0.05, "vm": 0.1}, {}), ids=["short", "overload", "rest"]
 )
 def test_an_adc_that_falls_silent_at_any_moment_turns_both_gates_off_within_three_ticks(load):
     for delay_us in range(0, 1300, 13):

@@ -9,19 +9,15 @@ from cellwarden.logic import Logic
 from cellwarden.rules import STATUSES, spare_bit
 from cellwarden.settings import Settings
 from cellwarden_tools import Protector, build
-from support import MONITOR, ROOT, delay, micropython, pinned
+from support import MONITOR, ROOT, delay, first_is_quick, micropython, pinned
 from support.traces import PARTS, random_steps, run
 
 every_family = pytest.mark.parametrize("part", PARTS, ids=lambda part: part[0])
 
 
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
-
-
 @pytest.mark.micropython
 @every_family
-@pytest.mark.parametrize(("seed", "count"), [(3, 400), slow(0, 1500), slow(1, 1500), slow(2, 1500)])
+@pytest.mark.parametrize(("seed", "count"), first_is_quick((3, 400), (0, 1500), (1, 1500), (2, 1500)))
 def test_viper_gives_the_same_timeline_as_cpython(part, seed, count):
     settings = Settings(*part)
     steps = list(random_steps(settings, seed, count))
@@ -32,7 +28,7 @@ def test_viper_gives_the_same_timeline_as_cpython(part, seed, count):
 
 
 @every_family
-@pytest.mark.parametrize("count", [300, slow(2500)])
+@pytest.mark.parametrize("count", first_is_quick(300, 2500))
 def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, count, monkeypatch):
     settings = Settings(*part)
     steps = list(random_steps(settings, 7, count))
@@ -51,7 +47,7 @@ def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, count
 
 
 @every_family
-@pytest.mark.parametrize("tick", [3000, slow(250)])
+@pytest.mark.parametrize("tick", first_is_quick(3000, 250))
 def test_jumping_over_idle_time_gives_what_stepping_each_tick_does(part, tick):
     settings = Settings(*part)
     steps = [(wait // 4, inputs) for wait, inputs in random_steps(settings, 3, 150)]

@@ -12,12 +12,12 @@ from cellwarden_tools import boards, build
 from cellwarden_tools.emulator.adc import NoisyEsp32Adc
 from cellwarden_tools.emulator.front_end import FrontEnd
 from cellwarden_tools.emulator.host_esp32 import HostEsp32
-from support import ROOT
+from support import ROOT, first_is_quick
 from support.esp32 import Esp32Bench
 from support.link import served
 
 ON, OFF = (True, True), (False, False)
-on_the_stand_in, slow = pytest.mark.rp2040, pytest.mark.slow
+on_the_stand_in = pytest.mark.rp2040
 
 
 def without(*names):
@@ -305,9 +305,10 @@ def test_every_esp32_board_cross_compiles():
 
 
 @pytest.mark.parametrize(
-    ("board", "part", "vcu", "limit"), [("esp32_1s", "S-82A1AAC", 4.425, 0.02), ("esp32_5s", "S-8245BAB", 4.25, 0.02)]
+    ("board", "part", "vcu", "limit"),
+    first_is_quick(("esp32_1s", "S-82A1AAC", 4.425, 0.02), ("esp32_5s", "S-8245BAB", 4.25, 0.02)),
 )
-@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=slow), pytest.param(3, marks=slow)])
+@pytest.mark.parametrize("seed", first_is_quick(1, 2, 3))
 def test_with_6_mv_of_noise_vcu_stays_within_the_parts_own_limit(board, part, vcu, limit, seed):
     board, settings = boards.load(board), Settings(part)
     front_end = FrontEnd(board, NoisyEsp32Adc(board, seed))

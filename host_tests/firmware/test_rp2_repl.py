@@ -15,7 +15,6 @@ def refusal(bench, source):
     return str(caught.value).strip().splitlines()[-1]
 
 
-@pytest.mark.quick
 def test_status_readings_and_the_hold():
     bench = Bench("pico_5s", "S-8245BAB", None, {"power_down": False}, inputs={"cell3": 2.48, "vini": 0.01, "th": 0.67})
     text = bench.started().repl("print(cellwarden.status())")

@@ -31,6 +31,7 @@ def test_format_1_is_read():
 
 
 @pytest.mark.micropython
+@pytest.mark.slow
 def test_a_power_cut_at_any_byte_of_a_save_leaves_the_old_settings_or_the_new():
     outcomes = micropython("cut_power.py")
     assert outcomes["old"] > 4000 and outcomes["new"] >= 8

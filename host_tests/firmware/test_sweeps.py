@@ -11,6 +11,7 @@ from cellwarden_tools.emulator.adc import RealisticAdc
 from cellwarden_tools.emulator.converter import USUAL, Variant
 from cellwarden_tools.emulator.host_pico import HostPico
 from cellwarden_tools.emulator.waveforms import Chopped, Ripple
+from support import first_is_quick
 from support.board import Bench
 
 ON = (True, True)
@@ -60,9 +61,7 @@ SHORTS = [
 
 
 @pytest.mark.parametrize(("board", "part", "short", "window"), SHORTS)
-@pytest.mark.parametrize(
-    "variant", [each if each == USUAL else pytest.param(each, marks=pytest.mark.slow) for each in VARIANTS], ids=str
-)
+@pytest.mark.parametrize("variant", first_is_quick(*VARIANTS), ids=str)
 def test_a_short_is_cut_in_its_window_and_a_spike_passes(board, part, short, window, variant):
     pico, rest = started(board, part, seed=1, variant=variant)
     for phase in range(0, 250, 7):
@@ -102,7 +101,7 @@ def hardest_choppers(pick, count, channel, level, peaks):
             yield Chopped(peak, hertz, 1 - off_us * hertz / 1e6, trough, pick.uniform(0, 1000))
 
 
-@pytest.mark.parametrize("count", [60, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", first_is_quick(60, 1500))
 @pytest.mark.parametrize(
     ("board", "part", "overrides", "channel", "level", "peaks", "duration"),
     [
@@ -136,7 +135,7 @@ def test_a_chopped_load_that_stays_above_a_level_is_cut_on_time(board, part, cha
         assert found and found[0] >= window[0], load
 
 
-@pytest.mark.parametrize(("board", "cells"), [("pico_1s", 1), ("pico_10s", 10)])
+@pytest.mark.parametrize(("board", "cells"), first_is_quick(("pico_1s", 1), ("pico_10s", 10)))
 def test_ripple_neither_hides_a_cell_60_mv_over_vcu_nor_trips_one_60_mv_under(board, cells):
     part, vcu, delay = ("S-82A1AAC", 4.425, {"tcu": 0.1}) if cells == 1 else ("S-8209AAA", 4.1, {})
     pico, rest = started(board, part, delay, seed=4, cells=cells)

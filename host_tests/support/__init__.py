@@ -4,6 +4,8 @@ import json
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from cellwarden_tools import Protector
 from cellwarden_tools.unix_port import environment, find_interpreter
 
@@ -11,6 +13,12 @@ ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
 PYTHONS = ("3.10", "3.11", "3.12", "3.13", "3.14", "3.15")  # `.ci/run` installs the first and the last
 MONITOR = dict(vdiov1=0.1, tdiov1=0.016, vdiov2=0.2, tdiov2=0.004, vshort=0.4, tshort=280e-6, vciov=-0.05, tciov=0.008)
+
+
+def first_is_quick(*cases):
+    """Cases for `parametrize`, of which `make test` takes only the first."""
+    values = [case if isinstance(case, tuple) else (case,) for case in cases[1:]]
+    return [cases[0], *(pytest.param(*each, marks=pytest.mark.slow) for each in values)]
 
 
 def pinned(part, cells=None, initial=None, **overrides):

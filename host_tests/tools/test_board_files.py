@@ -9,6 +9,7 @@ import pytest
 from cellwarden_tools import boards
 from cellwarden_tools.hardware import circuit, publish
 from cellwarden_tools.hardware.schematic import draw
+from support import first_is_quick
 
 NAMES = [name for name in boards.names() if "bare" not in name]
 
@@ -46,9 +47,7 @@ def touch(one, other):
     return any(lies_on(end, other) for end in one) or any(lies_on(end, one) for end in other)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("pico_10s", "pico_5s"))) for name in NAMES]
-)
+@pytest.mark.parametrize("name", first_is_quick(*NAMES))
 def test_the_schematic_is_up_to_date_and_joins_every_pin_as_the_netlist_does(name, tmp_path):
     sheets = draw(boards.load(name), tmp_path / "fresh.svg")
     fresh, stored = (

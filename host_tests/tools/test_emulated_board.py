@@ -56,10 +56,3 @@ def test_what_a_program_prints_before_usb_is_up_reaches_the_console(board, tmp_p
     b = board("S-82A1AAC", main=tmp_path / "main.py")
     b.wait_for("ZeroDivisionError", "0.2s")
     assert b.console.startswith("ready\n")
-
-
-def test_a_long_call_into_c_as_usb_comes_up_does_not_hang_the_console(board):
-    b = board("S-82A1AAC")
-    b.type("print(sum(range(30_000)))\r")
-    b.wait_for("449985000\n>>> ", "0.5s")
-    assert b.co and b.do

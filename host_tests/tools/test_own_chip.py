@@ -160,6 +160,7 @@ def test_a_renamed_copy_of_a_built_in_family_passes_prove(verdict, tmp_path, mod
     ],
     ids=["wrong FET", "too slow", "one FET of two", "wrong level", "a retry that is not declared", "no mask"],
 )
+@pytest.mark.slow
 def test_prove_holds_a_family_to_its_own_word(verdict, changed, old, new, words):
     assert words in verdict("prove", "XP300-A", "--family", changed(old, new))["problems"][0]["text"]
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cellwarden_tools import Pack, Protector, Simulation
-from support import EXAMPLES, after, gates
+from support import EXAMPLES, after, first_is_quick, gates
 
 WARN, RETRY, PRECHARGE, LFP = (
     EXAMPLES / f"{name}.py" for name in ("low_cell_warning", "three_retries", "precharge", "lfp_cell")
@@ -89,8 +89,7 @@ def test_the_lfp_cell_stops_a_charger_that_is_meant_for_another_chemistry():
 
 @pytest.mark.parametrize(
     "example",
-    [WARN, LFP, EXAMPLES / "chopped_load_limit.py", None]
-    + [pytest.param(example, marks=pytest.mark.slow) for example in (RETRY, PRECHARGE)],
+    first_is_quick(None, WARN, RETRY, PRECHARGE, LFP, EXAMPLES / "chopped_load_limit.py"),
     ids=lambda path: path and path.stem,
 )
 def test_each_example_and_a_family_without_a_base_pass_verify_and_prove(cli, tmp_path, example):

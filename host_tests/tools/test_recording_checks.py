@@ -260,7 +260,7 @@ ASKED = {
 }
 
 
-@pytest.mark.parametrize("kind", ASKED)
+@pytest.mark.parametrize("kind", [pytest.param(kind, marks=[pytest.mark.slow] * ("500" in kind)) for kind in ASKED])
 def test_a_refusal_names_its_cause_and_its_first_suggestion_leads_to_the_right_figures(replayed, kind):
     text, options, cause = ASKED[kind]
     result = replayed(text, options)
@@ -447,6 +447,7 @@ def test_a_unit_that_nothing_checks_is_a_warning(replayed):
     assert "confirms" not in result["understood"]["current"]
 
 
+@pytest.mark.slow
 def test_any_mix_of_units_and_signs_is_read_right_or_asked_about_or_warned_of(replayed):
     chance = random.Random(17)
     right = 0

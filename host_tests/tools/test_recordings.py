@@ -317,6 +317,7 @@ PIECES = [
 
 
 @given(st.sampled_from([style for style in STYLES.values() if isinstance(style, str)]), st.data())
+@pytest.mark.slow
 def test_any_damage_gives_a_recording_or_a_clear_refusal(tmp_path_factory, text, data):
     for _ in range(data.draw(st.integers(1, 5))):
         at = data.draw(st.integers(0, len(text)))

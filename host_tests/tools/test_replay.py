@@ -13,6 +13,7 @@ from cellwarden_tools.playback.feed import Feed
 from cellwarden_tools.playback.replay import _OUTPUT_CASES, replay
 from cellwarden_tools.playback.select import VERDICTS, corner, select
 from cellwarden_tools.recordings.recording import Recording
+from support import first_is_quick
 from support.traces import PARTS, random_steps
 
 RUNTIMES = [
@@ -112,7 +113,7 @@ def test_a_pin_trace_gives_vmp_and_ctl(cli, file):
 
 
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part[0])
-@pytest.mark.parametrize("with_vm", [True, False])
+@pytest.mark.parametrize("with_vm", first_is_quick(False, True))
 def test_leaving_rows_out_changes_nothing(file, part, with_vm):
     settings = Settings(*part)
     names = (
@@ -195,7 +196,7 @@ def test_select_ranks_names_the_limit_and_gives_the_shunts(cli, file):
     assert passing == sorted(passing) and "overdischarge" in by_name["S-8244AAA"]["lacks"]
 
 
-@pytest.mark.parametrize(("cells", "seed"), [(1, 1), (1, 2), (1, 3), (3, 4), (3, 5)])
+@pytest.mark.parametrize(("cells", "seed"), first_is_quick((3, 4), (3, 5), (1, 1), (1, 2), (1, 3)))
 def test_select_agrees_with_a_full_replay_of_every_corner(file, cells, seed):
     pick, time, lines = random.Random(seed), 0, ["time_s,cell1_v,vini_v,temp_c", "0,3.4,0,25"]
     for _ in range(60):

@@ -100,6 +100,7 @@ def test_a_corner_reaches_the_firmware(protector):
     assert board.wait(1) == pytest.approx(0.04, abs=0.0003) and "v0inh" in board.warnings[0]
 
 
+@pytest.mark.slow
 def test_every_part_makes_sense_at_every_corner():
     for name in parts.names():
         for corner in ("earliest", "latest"):

@@ -14,8 +14,8 @@ class Console:
     board down. A real host stays silent, so reads are held here until there is data.
 
     A real host also begins a frame each millisecond. MicroPython counts 16 of those before it sends what was printed
-    while no host was there. A busy processor gets fewer here, since 16 within one garbage collection fill TinyUSB's
-    queue, and the port then hangs.
+    while no host was there. A busy processor gets fewer here, since a garbage collection within those 16 can
+    otherwise hang the port.
     """
 
     def __init__(self, usb: RPUSBController) -> None:

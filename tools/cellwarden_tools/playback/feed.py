@@ -123,8 +123,8 @@ class Feed:
             ratio = chunk["th_ratio"] if "th_ratio" in chunk else ratios(chunk["temp"], self.settings.values)
             rows["th"] = millionths("th_ratio", ratio, 1.0)
         if "ctl" in chunk and "ctl" in inputs:
-            levels = np.array([self.settings.family.CTL_LEVELS[word] for word in CTL_WORDS])
-            rows["ctl"] = millionths("ctl", levels[chunk["ctl"].astype(int)], 1.0)
+            levels = [self.settings.family.CTL_LEVELS[word] for word in CTL_WORDS]
+            rows["ctl"] = millionths("ctl", np.interp(chunk["ctl"], list(CTL_WORDS.values()), levels), 1.0)
         return rows | {
             pin: millionths(pin, chunk[pin], 1.0) for pin in ("ctlc", "ctld", "psi") if pin in chunk and pin in inputs
         }

@@ -42,7 +42,7 @@ _CLOCK = re.compile(
 _CHARGE = re.compile(r"c|ch|cha|.*(chg|charg|laden|充电).*")
 _DISCHARGE = re.compile(r"d|dis|dch|dsg|.*(dchg|disch|entladen|放电).*")
 _REST = re.compile(r"r|o|p|pau|.*(rest|pause|idle|ocv|搁置).*")
-CTL_WORDS = {"low": 0, "middle": 1, "high": 2, "open": 3}  # only their numbers: each family has its own levels for them
+CTL_WORDS = {"low": 0.0, "middle": 0.5, "high": 1.0, "open": 2.0}  # a family turns these into its own levels
 
 
 def number(decimal: str, size: float = 1.0, quantity: str = "") -> Parser:
