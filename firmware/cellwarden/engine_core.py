@@ -119,7 +119,6 @@ _DRIVE_SIZE = const(3)
 _LOW_PART_BITS = const(12)
 _LOW_PART = const((1 << _LOW_PART_BITS) - 1)
 _RATIO_BITS = const(15)
-_ALL_BITS = const(0x3FFFFFFF)
 _MOST_CHANGES = const(63)  # in one step. More means that some rules set and clear each other without end
 
 
@@ -218,7 +217,7 @@ def work_out_outputs(table: ptr32) -> object:
     table[_TABLE_OUTPUTS] = outputs
     bypassed = table[_TABLE_BALANCING_CELLS]
     if outputs & _BLEED:
-        bypassed |= table[_TABLE_ALL_CELLS] & ~table[_TABLE_OVERDISCHARGED_CELLS]
+        bypassed |= table[_TABLE_ALL_CELLS] & (table[_TABLE_OVERDISCHARGED_CELLS] ^ -1)
     table[_TABLE_BALANCE] = 0 if outputs & _NO_BALANCE else bypassed
     return None
 
@@ -238,7 +237,7 @@ def restart(table: ptr32) -> int:
         source += 1
     table[_TABLE_QUEUED] = queued
     # A timer that is paused keeps the time that it has left.
-    table[_TABLE_MAY_PAUSE] = table[_TABLE_MAY_PAUSE] & ~table[_TABLE_RUNNING]
+    table[_TABLE_MAY_PAUSE] = table[_TABLE_MAY_PAUSE] & (table[_TABLE_RUNNING] ^ -1)
     table[_TABLE_RUNNING] = 0
     table[_TABLE_COUNTING_DOWN] = 0
     table[_TABLE_HASTE] = table[_TABLE_AT_START]
@@ -268,9 +267,9 @@ def resume(table: ptr32) -> int:
         table[bank_at + _BANK_PENDING] = table[bank_at + _BANK_PENDING] & table[_TABLE_CELL_LATCHES + bank_number]
         bank_at += _BANK_SIZE
         bank_number += 1
-    may_trip_at_once = table[_TABLE_AT_START] & ~table[_TABLE_SET]
-    table[_TABLE_RUNNING] = table[_TABLE_RUNNING] & ~may_trip_at_once
-    table[_TABLE_COUNTING_DOWN] = table[_TABLE_COUNTING_DOWN] & ~may_trip_at_once
+    may_trip_at_once = table[_TABLE_AT_START] & (table[_TABLE_SET] ^ -1)
+    table[_TABLE_RUNNING] = table[_TABLE_RUNNING] & (may_trip_at_once ^ -1)
+    table[_TABLE_COUNTING_DOWN] = table[_TABLE_COUNTING_DOWN] & (may_trip_at_once ^ -1)
     table[_TABLE_HASTE] = table[_TABLE_AT_START]
     table[_TABLE_DIRTY] = table[_TABLE_DIRTY] | table[_TABLE_AT_START]
     return 0
@@ -280,7 +279,9 @@ def resume(table: ptr32) -> int:
 def end_pauses(table: ptr32) -> int:
     """A board has waited long enough for its load. A paused timer restarts, or counts down if it is of that kind."""
     latch = ptr32(uint(table) + table[_TABLE_LATCHES] * _WORD_BYTES)
-    paused = table[_TABLE_MAY_PAUSE] & table[_TABLE_COUNTS_DOWN] & ~table[_TABLE_RUNNING] & ~table[_TABLE_SET]
+    paused = (
+        table[_TABLE_MAY_PAUSE] & table[_TABLE_COUNTS_DOWN] & (table[_TABLE_RUNNING] ^ -1) & (table[_TABLE_SET] ^ -1)
+    )
     table[_TABLE_MAY_PAUSE] = 0
     if paused:
         table[_TABLE_RUNNING] = table[_TABLE_RUNNING] | paused
@@ -337,11 +338,11 @@ def _judge_banks(table: ptr32, due: int) -> int:
         rung = ptr32(base + bank[_BANK_TRIP_RUNG] * _WORD_BYTES)
         tripping = rung[_RUNG_MEMBERS] ^ rung[_RUNG_IDLE]
         rung = ptr32(base + bank[_BANK_RELEASE_RUNG] * _WORD_BYTES)
-        releasing = (rung[_RUNG_MEMBERS] ^ rung[_RUNG_IDLE]) & ~tripping
-        pending = (tripping & ~latched) | (releasing & latched)
+        releasing = (rung[_RUNG_MEMBERS] ^ rung[_RUNG_IDLE]) & (tripping ^ -1)
+        pending = (tripping & (latched ^ -1)) | (releasing & latched)
         if not pending | bank[_BANK_PENDING]:
             continue
-        begun = pending & ~bank[_BANK_PENDING]
+        begun = pending & (bank[_BANK_PENDING] ^ -1)
         to_visit = pending if due else begun
         flipped = 0
         while to_visit:
@@ -394,7 +395,7 @@ def _judge_latches(table: ptr32) -> int:
             table[_TABLE_SET] = table[_TABLE_SET] | this
             terms_end = latch[_LATCH_TERMS_END]
         else:
-            table[_TABLE_SET] = table[_TABLE_SET] & ~this
+            table[_TABLE_SET] = table[_TABLE_SET] & (this ^ -1)
             terms_end = latch[_LATCH_RELEASE_TERMS]
 
         # Look for a true term. The trip terms come first, so nothing releases while its trip condition holds.
@@ -425,7 +426,7 @@ def _judge_latches(table: ptr32) -> int:
             if is_set:
                 left = latch[_LATCH_RELEASE_DELAY]
             elif table[_TABLE_MAY_PAUSE] & this:
-                table[_TABLE_MAY_PAUSE] = table[_TABLE_MAY_PAUSE] & ~this
+                table[_TABLE_MAY_PAUSE] = table[_TABLE_MAY_PAUSE] & (this ^ -1)
                 left = latch[_LATCH_DEADLINE]
             elif table[_TABLE_HASTE] & this:
                 left = 0
@@ -441,8 +442,8 @@ def _judge_latches(table: ptr32) -> int:
             continue
 
         # Its time is up: set it, or clear it.
-        running &= ~this
-        table[_TABLE_MAY_PAUSE] = table[_TABLE_MAY_PAUSE] & ~this
+        running &= this ^ -1
+        table[_TABLE_MAY_PAUSE] = table[_TABLE_MAY_PAUSE] & (this ^ -1)
         state ^= latch[_LATCH_BIT]
         changes += 1
         if changes > _MOST_CHANGES:
@@ -467,7 +468,7 @@ def _judge_latches(table: ptr32) -> int:
 @micropython.viper
 def _count_down(table: ptr32, latch: ptr32, this: int, counts_up: int) -> int:
     """Turn a running delay round when a break begins or ends. Nonzero while it is counting down."""
-    others = this ^ _ALL_BITS  # not `~this`, which MicroPython would write over the argument
+    others = this ^ -1
     was_in_a_break = table[_TABLE_COUNTING_DOWN] & this
     if not was_in_a_break and (counts_up or table[_TABLE_MAY_PAUSE] & this):
         return 0

@@ -165,8 +165,8 @@ def _carry_latches(old_table: ptr32, new_table: ptr32, places: ptr32, length: in
     new_table[_TABLE_STATE] = state
     new_table[_TABLE_SET] = is_set
     new_table[_TABLE_COUNTING_DOWN] = counting_down & new_table[_TABLE_COUNTS_DOWN]
-    new_table[_TABLE_RUNNING] = running & ~counting_down | new_table[_TABLE_COUNTING_DOWN]
-    new_table[_TABLE_MAY_PAUSE] = may_pause & ~counting_down
+    new_table[_TABLE_RUNNING] = running & (counting_down ^ -1) | new_table[_TABLE_COUNTING_DOWN]
+    new_table[_TABLE_MAY_PAUSE] = may_pause & (counting_down ^ -1)
     return None
 
 
@@ -180,7 +180,7 @@ def _carry_cell_latches(old_table: ptr32, new_table: ptr32) -> object:
         new_bank = ptr32(uint(new_table) + new_at * _WORD_BYTES)
         latched = old_table[word]
         new_table[word] = latched
-        new_table[_TABLE_FLAGS] = new_table[_TABLE_FLAGS] & ~new_bank[_BANK_ANY] | (
+        new_table[_TABLE_FLAGS] = new_table[_TABLE_FLAGS] & (new_bank[_BANK_ANY] ^ -1) | (
             new_bank[_BANK_ANY] if latched else 0
         )
         timing = old_bank[_BANK_PENDING]

@@ -54,6 +54,10 @@ def test_it_protects_and_machine_keeps_every_name(started_esp32):
         bench.repl("machine.no_such_name")
 
 
+def test_a_new_thread_has_as_much_stack_for_the_tick_as_the_main_one(started_esp32):
+    assert started_esp32.repl("import _thread\nprint(_thread.stack_size())") == "16384"
+
+
 @pytest.mark.parametrize("reset", ["reset()", "deepsleep(10)"])
 def test_a_trip_outlives_a_hard_reset(started_esp32, reset):
     bench = started_esp32

@@ -51,15 +51,21 @@ def test_no_viper_function_indexes_with_a_local_that_micropython_1_27_would_over
         assert not indices & set(names[:3]), function.name
 
 
-def test_no_viper_function_negates_or_inverts_a_local_that_micropython_1_28_would_overwrite():
-    """Up to 1.28, `~local` and `-local` change that local itself, if it is one of the three in registers."""
+def test_no_viper_function_negates_a_local_that_micropython_1_28_would_overwrite():
+    """Up to 1.28, `-local` changes that local itself, if it is one of the three in registers."""
     found = [
         f"{function.name}: {ast.unparse(node)}"
         for function, names in FUNCTIONS
         for node in ast.walk(function)
-        if isinstance(node, ast.UnaryOp) and not isinstance(node.op, ast.Not) and ast.unparse(node.operand) in names[:3]
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub) and ast.unparse(node.operand) in names[:3]
     ]
     assert found == []
+
+
+def test_no_viper_function_inverts_anything_but_a_constant():
+    """An ESP32 has no instruction for `~`. What `py/emitnative.c` writes in its place overwrites a register in use."""
+    inverted = [(name, ast.unparse(node.operand)) for name, node in nodes(ast.UnaryOp) if type(node.op) is ast.Invert]
+    assert [(name, operand) for name, operand in inverted if not re.fullmatch("_[A-Z_]+", operand)] == []
 
 
 def test_an_index_names_the_record_that_it_is_used_on():

@@ -15,7 +15,7 @@ from pathlib import Path
 from support import ROOT
 from sweep.run import TARGETS, Sweep
 
-SEEDS, STEPS = range(1, 13), 12
+SEEDS, STEPS = range(1, 13), 17
 BUILD = """
 import pickle, sys
 from cellwarden.settings import Settings

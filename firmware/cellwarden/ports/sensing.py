@@ -343,7 +343,7 @@ def stand_down(sensing: ptr32, cause: int) -> object:
     """No tick will run for a while. Ask for the outputs to be off, and have the next tick begin a quiet spell."""
     sensing[_SENSING_STALL_CAUSE] = cause
     sensing[_SENSING_GATES_TO_CUT] = _BOTH_GATES
-    sensing[_SENSING_OUTPUT_LEVELS] = sensing[_SENSING_OUTPUT_LEVELS] & ~sensing[_SENSING_UNWATCHED_OFF_LINES]
+    sensing[_SENSING_OUTPUT_LEVELS] = sensing[_SENSING_OUTPUT_LEVELS] & (sensing[_SENSING_UNWATCHED_OFF_LINES] ^ -1)
     sensing[_SENSING_BYPASS] = 0
     return None
 
@@ -379,7 +379,7 @@ def _check_scanned(sensing: ptr32, table: ptr32) -> object:
         bad |= bit
         sensing[_SENSING_BAD_COUNTS] = counts
     else:
-        bad &= ~bit
+        bad &= bit ^ -1
         if not bad & _BAD_ALL_READINGS:
             slot[_SLOT_CHECKED_VALUE] = value
             if slot[_SLOT_ENGINE_INPUT]:
@@ -388,7 +388,7 @@ def _check_scanned(sensing: ptr32, table: ptr32) -> object:
                 table[_TABLE_QUEUED] = table[_TABLE_QUEUED] + 1
 
     # An open sense wire makes one cell read high, and its neighbour low.
-    taps = sensing[_SENSING_OPEN_TAPS] & ~bit
+    taps = sensing[_SENSING_OPEN_TAPS] & (bit ^ -1)
     if slot[_SLOT_IS_CELL]:
         below = sensing[slot[_SLOT_CELL_BELOW] + _SLOT_VALUE]
         above = sensing[slot[_SLOT_CELL_ABOVE] + _SLOT_VALUE]
@@ -461,7 +461,7 @@ def _turn_thermistor(sensing: ptr32) -> object:
         sensing[_SENSING_SCANNED_SLOT] = sensing[_SENSING_THERMISTOR_SLOT]
         sensing[_SENSING_THERMISTOR_DUE_US] = 0
     else:
-        sensing[_SENSING_ASSERTED_LINES] = sensing[_SENSING_ASSERTED_LINES] & ~sensing[_SENSING_THERMISTOR_LINE]
+        sensing[_SENSING_ASSERTED_LINES] = sensing[_SENSING_ASSERTED_LINES] & (sensing[_SENSING_THERMISTOR_LINE] ^ -1)
         sensing[_SENSING_THERMISTOR_DUE_US] = _THERMISTOR_PERIOD_US
     return None
 
@@ -521,7 +521,7 @@ def _note_interruption(sensing: ptr32, table: ptr32) -> int:
             sensing[_SENSING_LAST_STALL_CAUSE] = cause
             sensing[_SENSING_PENDING_EVENT] = _KIND_STALL
         if gap_us > _FUSE_GAP_US or cause == _STALL_SLEEP:  # the clock may have stood still in a sleep
-            table[_TABLE_RUNNING] = table[_TABLE_RUNNING] & ~table[_TABLE_FUSE_TIMERS]
+            table[_TABLE_RUNNING] = table[_TABLE_RUNNING] & (table[_TABLE_FUSE_TIMERS] ^ -1)
             table[_TABLE_DIRTY] = table[_TABLE_DIRTY] | table[_TABLE_FUSE_TIMERS]
     elif not sensing[_SENSING_PORT_FAULT]:
         return watched_us
@@ -553,7 +553,7 @@ def _wait_with_gates_off(sensing: ptr32, table: ptr32, watched_us: int) -> int:
     if is_quiet:
         resume(table)
         # A load may not draw its current at once. That must not clear the timer of a fault that was under way.
-        under_way = table[_TABLE_RUNNING] & table[_TABLE_GATED_TIMERS] & ~table[_TABLE_SET]
+        under_way = table[_TABLE_RUNNING] & table[_TABLE_GATED_TIMERS] & (table[_TABLE_SET] ^ -1)
         table[_TABLE_MAY_PAUSE] = table[_TABLE_MAY_PAUSE] | under_way
         if sensing[_SENSING_CURRENT_SLOT]:  # have the next tick give the engine VINI and VM, moved or not
             sensing[sensing[_SENSING_CURRENT_SLOT] + _SLOT_SCALED_SMOOTH] = _FOREVER
@@ -633,7 +633,7 @@ def _publish(sensing: ptr32, table: ptr32) -> object:
     sensing[_SENSING_RECORDED_CORRECTION] = correction
     sensing[_SENSING_EVENTS_SEEN] = sensing[_SENSING_EVENTS_SEEN] + 1
 
-    if statuses & ~statuses_before & _CURRENT_TRIPS and kind != _KIND_START:
+    if statuses & (statuses_before ^ -1) & _CURRENT_TRIPS and kind != _KIND_START:
         # Keep the samples that led to this trip, and go on in the other ring.
         filled = sensing[_SENSING_HISTORY]
         sensing[_SENSING_HISTORY] = sensing[_SENSING_TRIP_HISTORY]

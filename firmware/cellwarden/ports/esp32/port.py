@@ -4,6 +4,7 @@ A soft tick cannot time a short, nor drop the gates when it stops: the board's c
 heartbeat-driven dead-man do those.
 """
 
+import _thread
 import time
 from array import array
 
@@ -39,6 +40,7 @@ _TOLERANCE = 0.2  # of a delay: the narrowest that a datasheet gives
 _NEVER_US = 1 << 29  # as the shortest gap between two ticks, it has every callback passed over
 # Bytes of stack, by estimate: from the code that is interrupted to the tick's first line, and on to its deepest call.
 _CALLBACK_BYTES, _TICK_BYTES = 400, 750
+_THREAD_STACK_BYTES = 16384  # as the main one has: a callback runs in any thread, and the usual 5 kB hold no tick
 
 
 class Port:
@@ -50,6 +52,7 @@ class Port:
         self._rate_hz = _RATES_HZ[0]
         self.stack_limit = usable_stack() - _TICK_BYTES - _CALLBACK_BYTES
         tick.stack_use = micropython.stack_use
+        _thread.stack_size(_THREAD_STACK_BYTES)
         self._gates = [Pin(board.outputs[name], Pin.OUT, value=board.idle_level(name)) for name in ("co", "do")]
         self._gate_idle = board.idle_level("co") | board.idle_level("do") << 1
         causes = {machine.PWRON_RESET: "power-on", machine.SOFT_RESET: "a soft reset"}

@@ -283,7 +283,7 @@ def drive_pins(port: ptr32) -> object:
     sensing = ptr32(port[_PORT_SENSING_ADDRESS])
     gpio = ptr32(port[_PORT_GPIO_ADDRESS])
     before = port[_PORT_PIN_LEVELS]
-    levels = sensing[_SENSING_OUTPUT_LEVELS] << _FIRST_PLAIN_PLACE | port[_PORT_HEARTBEAT_BIT] & ~before
+    levels = sensing[_SENSING_OUTPUT_LEVELS] << _FIRST_PLAIN_PLACE | port[_PORT_HEARTBEAT_BIT] & (before ^ -1)
     if not sensing[_SENSING_GATES_TO_CUT] & _CO_OFF:
         levels |= _BIT_CO
     if not sensing[_SENSING_GATES_TO_CUT] & _DO_OFF:

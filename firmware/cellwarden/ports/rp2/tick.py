@@ -625,7 +625,7 @@ def _check_pins(port: ptr32) -> object:
     do_pad = ptr32(port[_PORT_DO_PAD_ADDRESS])
     if co_pad[_PAD_CONTROL] != port[_PORT_CO_PAD_NOW] or do_pad[_PAD_CONTROL] != port[_PORT_DO_PAD_NOW]:
         fault |= _FAULT_PIN_TAKEN
-    if port[_PORT_GATES_OFF] != _BOTH_GATES and port[_PORT_GATE_LINES] & ~pio[_PIO_OUTPUTS]:
+    if port[_PORT_GATES_OFF] != _BOTH_GATES and port[_PORT_GATE_LINES] & (pio[_PIO_OUTPUTS] ^ -1):
         fault |= _FAULT_GATE_DROPPED
     sensing[_SENSING_PORT_FAULT] = fault  # an ADC that is still silent adds its bit again in the next tick
     if fault:
@@ -633,7 +633,7 @@ def _check_pins(port: ptr32) -> object:
 
     sio = ptr32(port[_PORT_SIO_ADDRESS])
     lines = port[_PORT_PLAIN_PAD_LINES]
-    taken = lines & ~sio[port[_PORT_SIO_ENABLED_WORD]]
+    taken = lines & (sio[port[_PORT_SIO_ENABLED_WORD]] ^ -1)
     sio[port[_PORT_SIO_ENABLE_WORD]] = lines
     pads = ptr32(port[_PORT_FIRST_PAD_ADDRESS])
     table = ptr32(sensing[_SENSING_TABLE_ADDRESS])
