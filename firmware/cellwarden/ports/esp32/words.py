@@ -56,7 +56,8 @@ def pad_bit(gpio: int) -> int:
 
 def build(board: "Board", sensing: "array[int]", table: "array[int]", read: "Callable[[int], int]") -> "array[int]":
     """All but the sensing array's address. `read` gives a register. The outputs must have been set up."""
-    port = [0] * (port_layout.PORT_FILTERS + sensing[layout.SENSING_PINS])
+    # A list would double its size as it grows, and the heap may have no gap for that.
+    port = array("i", [0] * (port_layout.PORT_FILTERS + sensing[layout.SENSING_PINS]))
     port[port_layout.PORT_ADC_ADDRESS], port[port_layout.PORT_GPIO_ADDRESS] = Esp32.adc_address, Esp32.gpio_address
     port[port_layout.PORT_BY_SOFTWARE] = port_layout.PAD_BY_SOFTWARE | port_layout.START_BY_SOFTWARE
     at_zero_mv, step_mv = calibration(read)
@@ -77,18 +78,19 @@ def build(board: "Board", sensing: "array[int]", table: "array[int]", read: "Cal
     pin = sensing[layout.SENSING_PINS]
     while sensing[pin + layout.PIN_LINE]:
         bank, place = divmod(sensing[pin + layout.PIN_GPIO], 32)
-        port += [sensing[pin + layout.PIN_LINE], port_layout.READ_WORDS[bank], 1 << place]
+        port.extend(array("i", [sensing[pin + layout.PIN_LINE], port_layout.READ_WORDS[bank], 1 << place]))
         pin += layout.PIN_SIZE
-    return array("i", port + [0])
+    port.append(0)
+    return port
 
 
-def _append_outputs(port: "list[int]", board: "Board", read: "Callable[[int], int]") -> None:
+def _append_outputs(port: "array[int]", board: "Board", read: "Callable[[int], int]") -> None:
     port[port_layout.PORT_OUTPUTS] = len(port)
     for gpio in [board.outputs.get(name) for name in ("do", "co", "heartbeat")] + board.plain_outputs():
         bank, place = divmod(gpio or 0, 32)
         route_word = port_layout.FIRST_ROUTE_WORD + (gpio or 0)
         route = read(Esp32.gpio_address + route_word * engine.WORD_BYTES)
-        port += [port_layout.SET_WORDS[bank], 0 if gpio is None else 1 << place, route_word, route]
+        port.extend(array("i", [port_layout.SET_WORDS[bank], 0 if gpio is None else 1 << place, route_word, route]))
     port.append(0)
     if "heartbeat" in board.outputs:
         port[port_layout.PORT_HEARTBEAT_BIT] = port_layout.BIT_HEARTBEAT
