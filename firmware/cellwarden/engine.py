@@ -102,6 +102,7 @@ COUNTS_DOWN = EVERY + 8  # the latches whose delay counts down through a break, 
 COUNTING_DOWN = EVERY + 9  # those of them that are in a break now
 HEAD_SIZE = EVERY + 10  # where the terms begin
 BANKS_EFFORT = 7
+CELL_LATCH_CHANGED = 2  # in what a step returns: a cell's own latch is among those that changed
 DE_BRUIJN = 0x077CB531  # a single bit's hash is (bit * DE_BRUIJN >> HASH_SHIFT) & HASH_MASK
 HASH_SHIFT = 27
 HASH_MASK = 31

@@ -63,6 +63,7 @@ _TABLE_MAY_PAUSE = const(196)  # timers that may pause once in place of restarti
 _TABLE_COUNTS_DOWN = const(197)  # the latches whose delay counts down through a break, in place of restarting
 _TABLE_COUNTING_DOWN = const(198)  # those of them that are in a break now
 _BANKS_EFFORT = const(7)
+_CELL_LATCH_CHANGED = const(2)  # in what a step returns: a cell's own latch is among those that changed
 _DE_BRUIJN = const(0x77CB531)  # a single bit's hash is (bit * DE_BRUIJN >> HASH_SHIFT) & HASH_MASK
 _HASH_SHIFT = const(27)
 _HASH_MASK = const(31)
@@ -367,7 +368,7 @@ def _judge_banks(table: ptr32, due: int) -> int:
         bank[_BANK_PENDING] = pending
         running |= pending
         if flipped:
-            changed = 1
+            changed = _CELL_LATCH_CHANGED
             table[latched_at] = latched ^ flipped
             if not latched or latched == flipped:  # the first cell has latched, or the last has released
                 table[_TABLE_FLAGS] = table[_TABLE_FLAGS] ^ bank[_BANK_ANY]

@@ -44,6 +44,7 @@ _TABLE_CELL = const(40)  # the first cell
 _TABLE_GATED_TIMERS = const(190)  # the latches whose timers mean nothing while a board holds the gates off
 _TABLE_FUSE_TIMERS = const(191)  # the latches that blow a fuse
 _TABLE_MAY_PAUSE = const(196)  # timers that may pause once in place of restarting, since their load was off
+_CELL_LATCH_CHANGED = const(2)  # in what a step returns: a cell's own latch is among those that changed
 _DO_OFF = const(2)  # turn the discharge FET off
 _FAULT = const(64)
 _SPARES = const(0x7800)  # the outputs that a user's own family names
@@ -196,7 +197,7 @@ _QUARTER_SHIFT = const(2)
 
 @micropython.viper
 def sense(sensing: ptr32, table: ptr32) -> int:
-    """One tick, once the port has filled in its readings. Nonzero if a latch may have changed."""
+    """One tick, once the port has filled in its readings. Nonzero if a trip or an output may have changed."""
     base = uint(sensing)
     if sensing[_SENSING_PENDING_EVENT]:
         _publish(sensing, table)
@@ -311,7 +312,7 @@ def sense(sensing: ptr32, table: ptr32) -> int:
             sensing[_SENSING_BYPASS] = table[_TABLE_BALANCE] & slot[_SLOT_MAY_BYPASS]
             lines = sensing[_SENSING_BYPASS] << sensing[_SENSING_FIRST_BYPASS_PLACE] & sensing[_SENSING_BYPASS_LINES]
             sensing[_SENSING_OUTPUT_LEVELS] = sensing[_SENSING_OUTPUT_LEVELS] | lines
-    return int(changed | sensing[_SENSING_PENDING_EVENT])
+    return int(changed & _CELL_LATCH_CHANGED | sensing[_SENSING_PENDING_EVENT])
 
 
 @micropython.viper

@@ -193,3 +193,11 @@ def test_the_worst_tick_is_reported(flash):
     pico.set({"vini": 0.3, "vm": 3.4})
     pico.run(2000)
     assert pico.timing().worst_us == pytest.approx(max(pico.interrupt_lengths_us), abs=12)  # less the way in
+
+
+def test_a_second_cells_trip_is_kept_though_it_changes_no_status_and_no_output(flash):
+    pico = flash("pico_5s", "S-8209AAA", 5, QUICK_BALANCING).boot()
+    for cell, cells in (("cell2", 0b00010), ("cell4", 0b01010)):
+        pico.set({cell: 4.2})
+        pico.run(30_000)
+        assert pico.gates == (False, True) and supervisor.port.kept().cell_latches == cells
