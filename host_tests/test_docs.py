@@ -143,7 +143,7 @@ def test_the_lines_of_the_three_cell_tutorial_work(cli, monkeypatch):
             status, _, error = cli(*calibrate, "--port", server.url)
             assert status == 0, error
             bench.rig.set(healthy)
-        assert cli(*monitor, "--port", server.url, "--count", 1)[0] == 0
+        assert "cell 3" in cli(*monitor, "--port", server.url, "--count", 1, "--duration", 1)[1]
     assert bench.ask("cellwarden.readings()")["cells"] == pytest.approx([3.7] * 3, abs=0.03)
     assert bench.ask("cellwarden.configure()")["calibration"].keys() == {*healthy, "vini"}
 

@@ -79,6 +79,30 @@ def test_monitor_says_that_it_interrupts_and_printed_events_do_not_hang_it(cli):
     assert status == 0 and "interrupted" in warned and "overcharge" in printed
 
 
+# This leaves one gap of about three lines, and many small ones.
+_FRAGMENT_THE_HEAP = """
+cellwarden.status(), cellwarden.readings(), cellwarden.events()
+import gc, select
+gc.collect()
+gap, pieces = bytearray(4600), [None] * 400
+try:
+    for place in range(400):
+        pieces[place] = bytearray(500)
+except MemoryError:
+    gap = pieces[0] = None
+for place in range(0, 400, 2):
+    pieces[place] = None
+"""
+
+
+@emulated
+def test_monitor_needs_no_room_for_copies_of_its_line(started_pico, cli):
+    started_pico.repl(_FRAGMENT_THE_HEAP)
+    with served(started_pico) as server:
+        printed = cli("monitor", "--port", server.url, "--count", 1, "--duration", 1, "--json")[1]
+    assert json.loads(printed)["do"] is True and 1000 < len(printed) < 2000
+
+
 @emulated
 def test_emulate_serves_mpremote_and_a_watcher_at_once_while_a_scenario_plays(tmp_path):
     (tmp_path / "main.py").write_text("import cellwarden\nanswer = 42\ncellwarden.report(0.2)\n")
