@@ -53,7 +53,7 @@ def _obey(name, arguments):
 def _write_line(line):
     stream = getattr(sys.modules.get("cellwarden.repl.paced"), "stream", sys.stdout)
     rest = memoryview(ujson.dumps(line))[1:]  # the heap may have no gap for a copy
-    stream.write(%r)
+    stream.write(OPENING)
     stream.write(rest)
     stream.write(b"\\n")
 
@@ -63,7 +63,7 @@ def _watch(seen, interval_ms):
     while True:
         _write_line(dict(_status_line(seen), every=interval_ms / 1000, answer=answer))
         answer = _obey(*ujson.loads(sys.stdin.readline())) if keys.poll(interval_ms) else None
-""" % OPENING  # noqa: UP031 (the program is full of braces)
+""".replace("OPENING", repr(OPENING))
 
 
 class Watch:
