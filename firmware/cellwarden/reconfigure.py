@@ -20,7 +20,7 @@ from cellwarden.conditions import micro
 from cellwarden.rules import STATUSES, status_names
 from cellwarden.settings import parts, store
 
-if sys.implementation.name != "micropython":
+if sys.implementation.name != "micropython":  # pragma: no branch (coverage runs under CPython)
     from cellwarden.cpython import micropython, ptr32
 
 TYPE_CHECKING = False
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _GARBAGE_BYTES = 12_000
 _PLANNING_STACK_BYTES, _OWN_PLANNING_STACK_BYTES = 2100, 2600
-_RESTART_BYTES = 6000  # of free heap: more than any port needs in a start. A third holds its largest array
+_RESTART_BYTES = 6000  # of free heap: more than any port allocates in a start
 _CELL_TRIPS = 1 << STATUSES.index("overcharge") | 1 << STATUSES.index("overdischarge")
 # The words of the sensing array that follow from the levels and the calibration: in its header, and in each slot.
 _LEVEL_WORDS = (
@@ -194,7 +194,7 @@ def _restart(new: Plan, places: "array[int]", dropped: int) -> int:
     gc.collect()
     new.scan.add_rings()
     # If the heap is too full for what a port allocates in a start, this fails while nothing has changed.
-    [bytearray(_RESTART_BYTES // 3) for _ in range(3)]
+    [bytearray(_RESTART_BYTES // 4) for _ in range(4)]
     old_table, old_words, port, in_the_way = supervisor.table, supervisor.words, supervisor.port, 0
 
     def replace() -> None:
