@@ -6,6 +6,8 @@ DEV_READY := $(VENV)/dev-ready
 STUBS := $(VENV)/stubs
 IMAGE := $(BIN)/python -m cellwarden_tools.emulator.image
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --no-compile
+# pip compiles nothing here, so Python must keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
 QUICK := (quick or not (slow or rp2040 or ngspice or chromium or exhaustive))
 ONE_OF_EACH := S-8245BAB S-8253DAI S-82A1AAC S-8244AAA S-8209AAA BQ29700 S-8261AAJ HY2120-CB

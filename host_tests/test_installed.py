@@ -54,6 +54,9 @@ def try_the_commands(cellwarden, home):
     book.save(home / "log.xlsx")
     for line in COMMANDS:
         assert run(cellwarden, *line.split(), cwd=home), line
+
+
+def try_flashing(cellwarden, home):
     installed = {"program": [cellwarden], "cwd": home, "env": CLEAN}
     with running("emulate", "--board", "pico_1s", *PART.split(), "--port", 0, **installed) as (_, board):
         flash = ["flash", "--board", "pico_1s", "--part", "S-82A1AAB", "--port"]
@@ -73,6 +76,7 @@ def test_make_demo_works_on_the_oldest_python_and_the_newest(clone, tmp_path, ve
         pytest.skip(f"there is no Python {version} in build/pythons, where `.ci/run` puts one")
     assert "This ran on the emulated RP2040" in run("make", "demo", f"PYTHON={python}", cwd=clone)
     try_the_commands(cellwarden, tmp_path)
+    try_flashing(cellwarden, tmp_path)
     if version == "3.10":
         refusal = subprocess.run([cellwarden, "live", *PART.split()], env=CLEAN, capture_output=True, text=True)
         assert refusal.returncode == 2 and "needs Python 3.11 or later" in refusal.stderr

@@ -1,7 +1,7 @@
 """`prove`: every combination of each family's options holds, and each kind of broken family is found."""
 
 import json
-from itertools import combinations, product
+from itertools import product
 
 import pytest
 
@@ -23,10 +23,11 @@ CASES = [
 ]
 CASES += [("S-82A1AAI", 1, {"vcl": 4.425, "power_down": down}, ALL) for down in SWITCH]
 CASES += [(part, None, {}, ALL) for part in ("S-8253CAH", "S-8253DAA", "S-8253DAB", "S-8244AAA", "S-8244AAB")]
+# `test_own_chip.py` proves a copy of each family, in every pair of groups: PACK, and the S-8245 with both options.
 CASES += [
-    ("S-8245BAB", 3, dict(zero_volt_charge=zero, power_down=down), groups)
-    for groups in combinations(("cells", "current", "heat", "pins"), 2)
-    for zero, down in (product(SWITCH, SWITCH) if "cells" in groups else [(True, True)])
+    ("S-8245BAB", 3, dict(zero_volt_charge=zero, power_down=down), ("cells", group))
+    for group in ("current", "heat", "pins")
+    for zero, down in ((True, False), (False, True), (False, False))
 ]
 CASES += [("S-8209AAA", 3, {"discharge_balance": bleeds}, ("cells",)) for bleeds in SWITCH]
 CASES += [("S-8209AAA", 1, MONITOR | {"discharge_balance": bleeds}, ALL) for bleeds in SWITCH]
@@ -39,7 +40,6 @@ CASES += [
 ]
 CASES += [(part, None, {"first_connection": "off"}, ALL) for part in ("S-82A1AAB", "S-8261ACB", "BQ29700")]
 CASES += [("PACK-LFP", 2, {}, ("cells",))]
-CASES += [("PACK-LFP", 1, {}, groups) for groups in (("cells", "heat"), ("current", "heat"))]
 CASES += [("S-8261AAG", 1, {}, ALL), ("HY2120-CB", 2, {}, ALL)]
 QUICK = [
     ("S-82A1AAB", 1, dict(zero_volt_charge=False, power_down=False, overcurrent_release="vriov"), ALL),
