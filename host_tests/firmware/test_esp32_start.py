@@ -54,8 +54,9 @@ def test_it_protects_and_machine_keeps_every_name(started_esp32):
         bench.repl("machine.no_such_name")
 
 
-def test_a_new_thread_has_as_much_stack_for_the_tick_as_the_main_one(started_esp32):
-    assert started_esp32.repl("import _thread\nprint(_thread.stack_size())") == "16384"
+def test_a_new_threads_stack_has_room_for_the_tick_and_still_fits_the_chips_memory(started_esp32):
+    usual, tick, largest_free_block = 5120, 3000, 11_264  # the last was measured in QEMU
+    assert usual + tick <= int(started_esp32.repl("import _thread\nprint(_thread.stack_size())")) < largest_free_block
 
 
 @pytest.mark.parametrize("reset", ["reset()", "deepsleep(10)"])

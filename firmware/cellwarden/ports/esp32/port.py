@@ -40,7 +40,7 @@ _TOLERANCE = 0.2  # of a delay: the narrowest that a datasheet gives
 _NEVER_US = 1 << 29  # as the shortest gap between two ticks, it has every callback passed over
 # Bytes of stack, by estimate: from the code that is interrupted to the tick's first line, and on to its deepest call.
 _CALLBACK_BYTES, _TICK_BYTES = 400, 750
-_THREAD_STACK_BYTES = 16384  # as the main one has: a callback runs in any thread, and the usual 5 kB hold no tick
+_THREAD_STACK_BYTES = 8192  # a tick may run in any thread, and takes over 3 of the usual 5 kB
 
 
 class Port:
