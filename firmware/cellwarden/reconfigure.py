@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _GARBAGE_BYTES = 12_000
 _PLANNING_STACK_BYTES, _OWN_PLANNING_STACK_BYTES = 2100, 2600
-_RESTART_BYTES = 6000  # of free heap: more than any port allocates in a start
+_RESTART_BYTES = (1500,) * 2 + (500,) * 6  # gaps in the heap: for an ESP32's words and their copy, and all else
 _CELL_TRIPS = 1 << STATUSES.index("overcharge") | 1 << STATUSES.index("overdischarge")
 # The words of the sensing array that follow from the levels and the calibration: in its header, and in each slot.
 _LEVEL_WORDS = (
@@ -194,7 +194,7 @@ def _restart(new: Plan, places: "array[int]", dropped: int) -> int:
     gc.collect()
     new.scan.add_rings()
     # If the heap is too full for what a port allocates in a start, this fails while nothing has changed.
-    [bytearray(_RESTART_BYTES // 4) for _ in range(4)]
+    [bytearray(size) for size in _RESTART_BYTES]
     old_table, old_words, port, in_the_way = supervisor.table, supervisor.words, supervisor.port, 0
 
     def replace() -> None:

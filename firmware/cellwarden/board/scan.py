@@ -98,11 +98,11 @@ class Scan:
         self.slots: dict[str, int] = {}
         self._calibration = calibration
         self._first_unused = "cell%d" % (settings.cells + 1)
-        sensing = [0] * layout.SENSING_HEAD_SIZE
+        self.words = sensing = array("i", [0] * layout.SENSING_HEAD_SIZE)  # a list would grow by doubling
         self._fill_header(sensing, settings)
         if board.made_up:  # one slot that is never read
             sensing[layout.SENSING_SCANNED_SLOT] = len(sensing)
-            sensing += [0] * layout.SLOT_SIZE
+            sensing.extend(array("i", [0] * layout.SLOT_SIZE))
             sensing[layout.SENSING_HEAD_SIZE + layout.SLOT_MAY_BYPASS] = _EVERY_CELL
         else:
             self._add_slots(sensing, settings)
@@ -116,7 +116,6 @@ class Scan:
         sensing[layout.SENSING_EVENTS] = len(sensing) + 2 * layout.HISTORY_SIZE
         sensing[layout.SENSING_EVENT_SIZE] = event_size = layout.EVENT_CELLS + settings.cells
         self.size = sensing[layout.SENSING_EVENTS] + layout.EVENTS_KEPT * event_size
-        self.words = array("i", sensing)
         if will_run:
             self.add_rings()
 
@@ -132,7 +131,7 @@ class Scan:
         """The board's channel that the slot of this name reads."""
         return self._first_unused if slot == "check_unused" else slot
 
-    def _fill_header(self, sensing: "list[int]", settings: "Settings") -> None:
+    def _fill_header(self, sensing: "array[int]", settings: "Settings") -> None:
         sensing[layout.SENSING_PHASE] = layout.PHASE_STARTING
         sensing[layout.SENSING_START_TICKS_LEFT] = _WARM_UP_TICKS + 3 * len(scanned(self.board, settings))
         sensing[layout.SENSING_LAST_INPUT_LEVELS] = engine.FOREVER  # no real levels, so the first tick passes them on
@@ -147,7 +146,7 @@ class Scan:
         sensing[layout.SENSING_NO_CURRENT] = round(-layout.SIXTEENTHS * at_zero / per_count)
         sensing[layout.SENSING_CHARGE_STEPS] = layout.CHARGE_UNIT
 
-    def _add_pins(self, sensing: "list[int]", settings: "Settings") -> None:
+    def _add_pins(self, sensing: "array[int]", settings: "Settings") -> None:
         board = self.board
         normal_levels = dict(settings.family.INPUTS, short_latch=0, rail_good=1)
         sensing[layout.SENSING_PINS] = len(sensing)
@@ -157,15 +156,15 @@ class Scan:
                 line |= layout.SHORT_CUT_LINE
             if line and name in normal_levels:
                 is_pulled_up = not normal_levels[name]  # an open pin must read as the level that stops normal use
-                sensing += [line, engine_input, board.inputs.get(name, 0), int(is_pulled_up)]
+                sensing.extend(array("i", [line, engine_input, board.inputs.get(name, 0), int(is_pulled_up)]))
         sensing.append(0)
 
-    def _add_wires(self, sensing: "list[int]", spare_outputs: "tuple[str, ...]") -> None:
+    def _add_wires(self, sensing: "array[int]", spare_outputs: "tuple[str, ...]") -> None:
         board = self.board
         sensing[layout.SENSING_WIRES] = len(sensing)
         for name, output in _WIRES + tuple((name, spare_bit(place)) for place, name in enumerate(spare_outputs)):
             if name in board.outputs:
-                sensing += [output, board.line(board.outputs[name])]
+                sensing.extend(array("i", [output, board.line(board.outputs[name])]))
         sensing.append(0)
         sensing[layout.SENSING_BYPASS_LINES] = sum(board.line(gpio) for gpio in board.balance)
         spare_lines = sum(board.line(gpio) for name, gpio in board.outputs.items() if name in spare_outputs)
@@ -203,7 +202,7 @@ class Scan:
             return [max(low, self._counts(name, bounds[0])), min(high, self._counts(name, bounds[1]))]
         return [0, layout.FULL_SCALE] if name in ("vini", "vm_coarse") else [low, high]
 
-    def _add_current_levels(self, sensing: "list[int]", settings: "Settings", rules: "Rules") -> None:
+    def _add_current_levels(self, sensing: "array[int]", settings: "Settings", rules: "Rules") -> None:
         values, sense = settings.values, settings.family.SENSE
         discharge = [values[key] for key in ("vdiov1", "vdiov2", "vshort") if key in values]
         if discharge:
@@ -223,14 +222,14 @@ class Scan:
                     gate if rules.driving(gate) & rules.bit("short_circuit") else 0
                 )
 
-    def _add_slots(self, sensing: "list[int]", settings: "Settings") -> None:
+    def _add_slots(self, sensing: "array[int]", settings: "Settings") -> None:
         board = self.board
         turns = scanned(board, settings)
         direct = ["vm", "vini"] if settings.family.SENSE == "vm" else ["vini", "vm"]
         names = direct + turns + (["th"] if "th" in settings.family.INPUTS else [])
         slots = self.slots = {name: len(sensing) + place * layout.SLOT_SIZE for place, name in enumerate(names)}
         for name in names:
-            sensing += self._slot(name)
+            sensing.extend(array("i", self._slot(name)))
             if name in turns:
                 sensing[slots[name] + layout.SLOT_NEXT] = slots[turns[(turns.index(name) + 1) % len(turns)]]
         sensing[layout.SENSING_CURRENT_SLOT], sensing[layout.SENSING_SECOND_SLOT] = slots[direct[0]], slots[direct[1]]

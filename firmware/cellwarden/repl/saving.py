@@ -21,13 +21,18 @@ def save() -> Report:
         plan = reconfigure.plan()
         board, pieces = plan.scan.board, []
         if board.port == "rp2" and not sel_pins.choose_cells(board, plan.settings.family):
+            sources = _sources(plan)  # first, while the heap still has a gap for the board's file
             with reconfigure.Planning(plan.stored) as arguments:
                 fresh = Plan(*arguments)  # the running one's arrays have changed since its start
-            files = supervisor.read_board_file(), store.encode(plan.stored), supervisor.family_file
-            pieces = supervisor.pack(fresh, supervisor.plan_sources(supervisor.firmware, board.chip, *files))
+            pieces = supervisor.pack(fresh, sources)
         supervisor.complete(lambda: _write(plan.stored, pieces))
     await_start()
     return Report("saved to " + supervisor.SETTINGS_PATH, {"path": supervisor.SETTINGS_PATH})
+
+
+def _sources(plan: Plan) -> int:
+    files = supervisor.read_board_file(), store.encode(plan.stored), supervisor.family_file
+    return supervisor.plan_sources(supervisor.firmware, plan.scan.board.chip, *files)
 
 
 def _write(stored: "dict[str, Any]", plan_pieces: "list[Any]") -> None:

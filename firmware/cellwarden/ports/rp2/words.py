@@ -1,5 +1,7 @@
 """The port's words in the sensing array, as far as a board and its chip decide them. They are part of the plan."""
 
+from array import array
+
 from cellwarden import engine
 from cellwarden.board import layout
 from cellwarden.ports import rp2
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
     from cellwarden.board import Board
 
 
-def append(sensing: "list[int]", board: "Board", spare_outputs: "tuple[str, ...]", senses_on_vm: bool) -> None:
+def append(sensing: "array[int]", board: "Board", spare_outputs: "tuple[str, ...]", senses_on_vm: bool) -> None:
     chip = rp2.chip_of(board)
     for slot in range(sensing[layout.SENSING_CURRENT_SLOT], sensing[layout.SENSING_PINS], layout.SLOT_SIZE):
         adc_input = chip.adc_gpios.index(sensing[slot + layout.SLOT_GPIO])
@@ -30,10 +32,10 @@ def append(sensing: "list[int]", board: "Board", spare_outputs: "tuple[str, ...]
     _add_registers(port, board)
     _add_gates(port, board)
     _add_plain_outputs(port, board, spare_outputs)
-    sensing += port
+    sensing.extend(array("i", port))
     for place, name in enumerate(spare_outputs):
         address, on, off = rp2.pad(board, name)
-        sensing += [spare_bit(place), address, on, off, board.line(board.outputs[name])]
+        sensing.extend(array("i", [spare_bit(place), address, on, off, board.line(board.outputs[name])]))
     sensing.append(0)
 
 
