@@ -27,7 +27,7 @@ def test_the_stand_in_begins_as_an_esp32_does():
         ("print(*sorted(name for name in dir() if name[0] != '_'))", "bdev gc vfs"),  # from `_boot.py`
         ("import sys, umachine\nprint(sys.platform, 'machine' in sys.modules)", "esp32 False"),
         ("import machine\nprint(sys.modules['machine'] is machine, machine._machine is umachine)", "True True"),
-        ("names = {}\nexec('from machine import *', names)\nprint(*sorted(names))", "Counter Encoder const"),
+        ("print(*sorted(name for name in machine.__dict__ if name[0] != '_'))", "Counter Encoder const"),
         ("print(machine.Pin is umachine.Pin, machine.reset_cause() == machine.PWRON_RESET)", "True True"),
         ("rtc = machine.RTC()\nprint(rtc.memory())\nrtc.memory(b'hello')\nprint(rtc.memory())", "b''\nb'hello'"),
     ]:
