@@ -18,7 +18,7 @@ FOR_THE_MAKER := build/pico_1s/
 check_firmware = MYPYPATH=$(STUBS)/$(1):$(PROBES):$(STAND_IN):firmware $(BIN)/mypy --explicit-package-bases --config-file firmware/mypy.ini \
 	--custom-typeshed-dir $(STUBS)/$(1) --exclude ports/$(2) firmware
 
-.PHONY: demo test test-all test-slow lint image any-image layout index boards pictures kicad bench verify-rp2040 verify-noise mutate mutate-verify
+.PHONY: demo test test-all test-slow lint image any-image mip boards pictures kicad bench verify-rp2040 verify-noise mutate mutate-verify
 
 demo: $(READY)
 	-@$(IMAGE) --if-missing
@@ -38,6 +38,7 @@ test-slow: $(DEV_READY) any-image
 lint: $(DEV_READY) $(STUBS)/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	PYTHONPATH=firmware:tools $(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(call check_firmware,rp2,esp32/port) $(wildcard $(STAND_IN)/*.py) \
 		$(addprefix $(PROBES)/,loader.py probe.py probe_pico.py)
@@ -49,17 +50,14 @@ image: $(READY)
 any-image: $(READY)
 	@$(IMAGE) --if-missing
 
-layout: $(READY)
-	$(BIN)/python tools/copy_layout.py
-
-index: $(READY)
-	$(BIN)/python tools/mip_index.py
+mip: $(READY)
+	$(BIN)/python tools/scripts/mip_package.py build/mip
 
 boards: $(DEV_READY)
-	$(BIN)/python -m cellwarden_tools.hardware.publish
+	$(BIN)/python tools/scripts/publish_boards.py
 
 pictures: $(DEV_READY)
-	$(BIN)/python tools/draw_protector.py
+	$(BIN)/python tools/scripts/draw_protector.py
 	$(BIN)/cellwarden simulate examples/overload.toml --plot docs/guides/overload.png
 
 # Checks pico_1s's KiCad project, and writes what a board maker needs. It takes KiCad 9.
@@ -93,7 +91,7 @@ mutate-verify: $(DEV_READY)
 	$(BIN)/python host_tests/mutate_families.py
 
 # Where a part of the emulator has no wheel and nothing can compile it, all else is still installed.
-$(READY): pyproject.toml package.json $(wildcard tools/cellwarden_tools/emulator/*.[ch])
+$(READY): pyproject.toml firmware/cellwarden/__init__.py $(wildcard tools/cellwarden_tools/emulator/*.[ch])
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) -e ".[emulator,web]" || $(INSTALL) -e ".[web]"
 	@touch $@

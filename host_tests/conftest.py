@@ -12,7 +12,7 @@ from cellwarden.settings import parts
 from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.simulation import ngspice
-from cellwarden_tools.unix_port import find_interpreter
+from cellwarden_tools.toolchain.unix_port import find_interpreter
 
 pytest_plugins = ["support.shared_boards"]
 parts.names()  # load every family now: a first import inside an untraced test would count as uncovered

@@ -66,10 +66,10 @@ def main():
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     import hypothesis.strategies  # noqa: F401 (loaded once here, rather than in every child)
 
-    import cellwarden_tools.protector
-    import cellwarden_tools.unix_port
+    import cellwarden_tools.api.protector
+    import cellwarden_tools.toolchain.unix_port
 
-    cellwarden_tools.unix_port.find_interpreter()
+    cellwarden_tools.toolchain.unix_port.find_interpreter()
     tried = missed = 0
     for path in [*sorted((FIRMWARE / "families").glob("[a-z]*.py")), FIRMWARE / "engine_core.py"]:
         name = ".".join(path.relative_to(FIRMWARE.parent).with_suffix("").parts)

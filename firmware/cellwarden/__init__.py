@@ -5,16 +5,14 @@ list; its `data` is the plain copy that `json` needs. Their code loads on first 
 stays quick.
 """
 
-import gc
 import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-__version__ = "0.3.0"  # the one source of the version: the package and `package.json` take it from here
+__version__ = "0.3.0"  # the one source of the version: the tools and the `mip` package take it from here
 
-_COMPILER_GARBAGE_BYTES = 6000
 _STACK_BYTES = 2100  # what a report or an import takes, counted from the check. Making a plan has a check of its own
 
 
@@ -55,18 +53,15 @@ def start() -> None:
     """Start protecting, from the stored settings. `boot.py` calls this. A Ctrl-C waits until it is done."""
     _refuse_the_host()
     # Each import of a module such as `json` would first search the flash for it, which takes 4 ms.
-    path, usual_threshold = sys.path[:], gc.threshold()
+    path = sys.path[:]
     try:
         sys.path[:] = [".frozen"]
-        if __file__.endswith(".py"):  # the compiler's garbage must not lie scattered among what lasts
-            gc.threshold(_COMPILER_GARBAGE_BYTES)
         _load_and_start()
     except KeyboardInterrupt:  # it may have come before the supervisor was there to hold it back
         _load_and_start()
         raise
     finally:
         sys.path[:] = path
-        gc.threshold(usual_threshold)
 
 
 def _load_and_start() -> None:
@@ -78,7 +73,7 @@ def _start_without_a_plan() -> None:
         _load("repl.paced").install()
         _load("repl.reports")
         _load("repl.controls")
-    _load("reconfigure").start()
+    _load("planning.reconfigure").start()
 
 
 def status() -> "Any":
@@ -126,7 +121,7 @@ def configure(part: "str | None" = None, cells: "int | None" = None, **overrides
     """
     controls = _load("repl.controls")
     if _supervisor().running:
-        _load("reconfigure").plan()  # from here, where the least stack is in use
+        _load("planning.reconfigure").plan()  # from here, where the least stack is in use
     return controls.configure(part, cells, overrides)
 
 

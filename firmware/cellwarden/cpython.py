@@ -1,9 +1,12 @@
-"""What MicroPython's compiler provides by itself, for running the same files under CPython."""
+"""What MicroPython's compiler and the build provide, for running the same files under CPython."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+BUILD = 0  # on a board, each module has the stamp of its build under this name
 
 
 def const(value: int) -> int:
@@ -16,6 +19,11 @@ class micropython:
         return function
 
     native = viper
+
+
+def inline(function: _Function) -> _Function:
+    """A stage of a viper function. The build writes its body in place of each call, which would cost 4 us."""
+    return function
 
 
 def _words(buffer: Any) -> Any:

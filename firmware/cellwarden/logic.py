@@ -5,7 +5,8 @@ Inputs change, and timers run out, at their exact microsecond. Idle time is jump
 
 from math import exp, log
 
-from cellwarden import engine, table
+from cellwarden import engine, engine_core, table_layout
+from cellwarden.planning import table
 from cellwarden.rules import Rules
 from cellwarden.settings import Settings
 
@@ -44,7 +45,7 @@ class Logic:
     def set(self, inputs: "Mapping[str, int]") -> None:
         """Change inputs now. The first call starts the protector, so it must give them all."""
         t = self.table
-        if t[engine.STATE] & engine.POWER_SAVE:
+        if t[table_layout.STATE] & engine.POWER_SAVE:
             self._sample_for_waking(inputs.get("th"))
         for name, value in inputs.items():
             source = INPUTS[name]
@@ -55,8 +56,8 @@ class Logic:
             self._write(source, value)
         if not self._started:
             self._started = True
-            engine.restart(t)
-        engine.step(t, 0)
+            engine_core.restart(t)
+        engine_core.step(t, 0)
 
     def advance(self, duration: int) -> None:
         """Run for `duration` microseconds, but stop early when `result` changes."""
@@ -64,36 +65,36 @@ class Logic:
         before = self.result()
         end = self.now + duration
         while self.now < end:
-            elapsed = min(end - self.now, t[engine.WAIT]) if t[engine.RUNNING] else end - self.now
+            elapsed = min(end - self.now, t[table_layout.WAIT]) if t[table_layout.RUNNING] else end - self.now
             if self._unsampled is not None:
                 elapsed = min(elapsed, period - self.now % period)
             if self._mean_levels:
                 elapsed = min(elapsed, self._until_the_mean_crosses() or elapsed)
             self.now += elapsed
-            changed = engine.step(t, min(elapsed, engine.FOREVER))
+            changed = engine_core.step(t, min(elapsed, table_layout.FOREVER))
             if self._mean_levels:
                 changed |= self._move_the_mean(elapsed)
             if self._unsampled is not None and not self.now % period:
                 self._write(engine.TH, self._unsampled)
                 self._unsampled = None
-                changed |= engine.step(t, 0)
+                changed |= engine_core.step(t, 0)
             if changed and self.result() != before:
                 break
 
     def resting_state(self) -> "list[int] | None":
         """Every latch, if no timer runs, no sample is awaited and the mean nears no level. Otherwise None."""
         t = self.table
-        if t[engine.RUNNING] or self._unsampled is not None or self._until_the_mean_crosses():
+        if t[table_layout.RUNNING] or self._unsampled is not None or self._until_the_mean_crosses():
             return None
-        return [t[engine.STATE]] + list(t[engine.CELL_LATCHES : engine.CELL_LATCHES + 3])
+        return [t[table_layout.STATE]] + list(t[table_layout.CELL_LATCHES : table_layout.CELL_LATCHES + 3])
 
     def result(self) -> "tuple[int, int, int]":
         """The statuses, the outputs and the bypassed cells, each as bits."""
         t = self.table
-        if t[engine.RESTLESS]:
-            name = self.names[len(bin(t[engine.RESTLESS])) - 3]
+        if t[table_layout.RESTLESS]:
+            name = self.names[len(bin(t[table_layout.RESTLESS])) - 3]
             raise ValueError("the rule %s sets and clears without end: give it a delay, or another condition" % name)
-        return t[engine.STATE] & t[engine.STATUS_BITS], t[engine.OUTPUTS], t[engine.BALANCE]
+        return t[table_layout.STATE] & t[table_layout.STATUS_BITS], t[table_layout.OUTPUTS], t[table_layout.BALANCE]
 
     def _until_the_mean_crosses(self) -> int:
         """The microseconds until it passes a level on its way to VINI. 0 if it will pass none."""
@@ -112,7 +113,7 @@ class Logic:
         if round(self._mean) + engine.ZERO == self.table[engine.MEAN]:
             return 0
         self._write(engine.MEAN, round(self._mean))
-        return engine.step(self.table, 0)
+        return engine_core.step(self.table, 0)
 
     def _sample_for_waking(self, new_ratio: "int | None") -> None:
         """A chip that wakes from power save has no old sample. Of a ratio that changes just then, the milder counts."""
@@ -125,5 +126,5 @@ class Logic:
         t = self.table
         t[source] = value + engine.ZERO
         if source >= engine.TH and self._started:
-            t[t[engine.QUEUED]] = source
-            t[engine.QUEUED] += 1
+            t[t[table_layout.QUEUED]] = source
+            t[table_layout.QUEUED] += 1

@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from cellwarden.kept_trips import KeptTrips
+from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.rules import Rules
 
 
@@ -90,9 +90,6 @@ class Port(Protocol):
 
     def gates_on(self) -> int | None:
         """A bit for CO and one for DO, read back from their pins. None on a board without gates."""
-
-    def worst_us(self) -> int:
-        """The longest that a tick has taken."""
 
     def tick_hz(self) -> int:
         """How often the tick runs."""

@@ -1,5 +1,7 @@
 """Collect a family's declarations: its comparators, latches and outputs."""
 
+from collections import namedtuple
+
 from cellwarden import engine
 from cellwarden.conditions import ALWAYS, NEVER, Condition, Signal
 
@@ -40,6 +42,10 @@ ROLES = (WATCHES_CELLS, TIMES_CURRENT, OTHER)
 _MOST_LATCHES, _MOST_NAMES, _MOST_COMPARATORS = 29, 28, 32
 _BEYOND_ANY_CELL = 10.0
 _TOO_LARGE = "the family is too large for the engine, which has room for %d %s"
+
+# What `Rules.latch` and `Rules.cell_latch` have declared. Named tuples take less of a board's heap than instances.
+Rule = namedtuple("Rule", ("name", "trip", "delay", "release", "release_delay", "at_start", "counts_down"))
+Bank = namedtuple("Bank", ("trip_level", "release_level", "any_flag", "delay", "release_delay"))
 
 
 def status_names(state: int, own: "tuple[str, ...]" = ()) -> "list[str]":
@@ -87,9 +93,8 @@ class Rules:
         self._named = 0  # the bits that some rule has used
         self.comparators: list[tuple[int, int, bool]] = []  # input, level, true when below
         self.bank_levels: list[tuple[int, int, bool]] = []  # those of `each_cell`, which need no flag
-        self.latches: list[tuple[str, Condition, Condition, float, float, bool]] = []
-        self.banks: list[tuple[int, int, int, float, float]] = []
-        self.counts_down = 0  # a bit for each of `latches` whose delay counts down through a break
+        self.latches: list[Rule] = []
+        self.banks: list[Bank] = []
         self.set_at_power_on = 0  # the bits of the helpers that a power-on sets, and no other start does
         self.starts_bypassed = 0  # the one of those that also bypasses each cell above its release level
         self.drives: dict[tuple[int, int], int] = {}  # (output, unless) -> when
@@ -174,8 +179,8 @@ class Rules:
         if counts_down:
             trip = self._or_its_mean(trip)
         trip, delay, release, release_delay = self._adapt(name, role, trip, delay, release, release_delay, outputs)
-        self.counts_down |= bool(counts_down) << len(self.latches)
-        self.latches.append((name, trip & self.watching, release & self.watching, delay, release_delay, at_start))
+        trip, release = trip & self.watching, release & self.watching
+        self.latches.append(Rule(name, trip, delay, release, release_delay, bool(at_start), bool(counts_down)))
         if outputs & engine.CO_OFF:
             self.drive(engine.CO_OFF, (name,))
         if outputs & ~engine.CO_OFF:
@@ -189,7 +194,7 @@ class Rules:
         """
         self._add_comparator((0, len(self.banks), False))
         flag = 1 << len(self.comparators) - 1
-        self.banks.append((trip.terms[0][0], release.terms[0][0], flag, delay, release_delay))
+        self.banks.append(Bank(trip.terms[0][0], release.terms[0][0], flag, delay, release_delay))
         return Condition([(flag, 0, 0, 0)])
 
     def balance(self, start: Condition, stop: Condition, delay: float, high: float = _BEYOND_ANY_CELL) -> None:
@@ -201,7 +206,7 @@ class Rules:
             raise ValueError("balance: the cells' own latches are declared already")
         cell = self.each_cell
         for trip, release in ((cell > high, cell <= high), (cell > _BEYOND_ANY_CELL, stop), (start, stop)):
-            self.banks.append((trip.terms[0][0], release.terms[0][0], 0, delay, delay))
+            self.banks.append(Bank(trip.terms[0][0], release.terms[0][0], 0, delay, delay))
 
     def drive(self, outputs: int, when: "tuple[str, ...]", unless: "tuple[str, ...]" = ()) -> None:
         """Assert `outputs` while any latch of `when` is set and none of `unless` is."""

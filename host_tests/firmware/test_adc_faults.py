@@ -3,7 +3,7 @@
 import pytest
 
 from cellwarden.settings import Settings
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.host_pico import HostPico
 from support import first_is_quick
 from support.board import Bench

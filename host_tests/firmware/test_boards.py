@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cellwarden.board.board_rules import rules_for
 from cellwarden.settings import Settings, parts
-from cellwarden_tools import boards, build
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.errors import UserError
 
 

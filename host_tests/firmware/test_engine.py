@@ -4,11 +4,12 @@ import ast
 
 import pytest
 
-from cellwarden import engine, engine_core
+from cellwarden import engine, engine_core, table_layout
 from cellwarden.logic import Logic
 from cellwarden.rules import STATUSES, spare_bit
 from cellwarden.settings import Settings
-from cellwarden_tools import Protector, build
+from cellwarden_tools import Protector
+from cellwarden_tools.toolchain import firmware
 from support import MONITOR, ROOT, delay, first_is_quick, micropython, pinned
 from support.traces import PARTS, random_steps, run
 
@@ -38,7 +39,7 @@ def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, count
     def thorough(table, elapsed):
         changed = 0
         for time in (elapsed, 0):
-            table[engine.DIRTY] = table[engine.EVERY]
+            table[table_layout.DIRTY] = table[table_layout.EVERY]
             changed |= step(table, time)
         return changed
 
@@ -77,9 +78,9 @@ def test_a_late_step_trips_an_overdue_timer(part, microseconds):
     p = pinned(part)
     p.set(cell1=4.6)
     table = p.runtime.logic.table
-    assert not engine.step(table, microseconds - 1)
-    assert engine.step(table, 7000)
-    assert table[engine.OUTPUTS] == engine.CO_OFF
+    assert not engine_core.step(table, microseconds - 1)
+    assert engine_core.step(table, 7000)
+    assert table[table_layout.OUTPUTS] == engine.CO_OFF
 
 
 def test_a_short_that_began_before_its_sample_is_timed_from_its_beginning():
@@ -97,7 +98,7 @@ def test_a_restart_stops_every_timer():
     p.advance(1)
     p.set(cell1=3.5, vini=0.1)
     p.advance(0.009)
-    engine.restart(p.runtime.logic.table)
+    engine_core.restart(p.runtime.logic.table)
     p.set()
     assert [p.wait(1), p.wait(1)] == [0.01, 0.006]
 
@@ -107,10 +108,10 @@ def test_postponing_holds_a_current_timer_and_no_cells_and_resuming_applies_only
     table = p.runtime.logic.table
     p.set(cell1=4.2, vini=0.1)
     p.advance(0.01)
-    engine.postpone(table, 20_000)
+    engine_core.postpone(table, 20_000)
     p.advance(0.02)
     assert p.status == []
-    engine.resume(table)
+    engine_core.resume(table)
     p.set()
     assert (p.status, p.wait(1)) == (["overcharge"], 0.006)
 
@@ -118,16 +119,16 @@ def test_postponing_holds_a_current_timer_and_no_cells_and_resuming_applies_only
 def test_a_paced_engine_puts_work_off_by_one_step_and_ends_in_the_same_state():
     settings = Settings("S-8209AAA", 3, MONITOR)
     exact, paced = Logic(settings), Logic(settings)
-    paced.table[engine.PACE] = engine.BANKS_EFFORT - 1
+    paced.table[table_layout.PACE] = table_layout.BANKS_EFFORT - 1
     put_off = set()
     for cell1, cell2, vini in ((3.5, 3.5, 0), (4.2, 3.5, 0.12), (4.2, 2.4, 0.12), (3.5, 3.5, 0)):
         for logic in (exact, paced):
             for cell, volts in (("cell1", cell1), ("cell2", cell2)):
                 logic.set({"cell3": 3_500_000, "vm": 0, "vini": round(vini * 1e6), cell: round(volts * 1e6)})
-                put_off.add(logic.table[engine.PUT_OFF] >> 29 if logic.table[engine.PUT_OFF] else None)
+                put_off.add(logic.table[table_layout.PUT_OFF] >> 29 if logic.table[table_layout.PUT_OFF] else None)
             for _ in range(500):
-                engine.step(logic.table, 250)
-        assert paced.result() == exact.result() and not paced.table[engine.PUT_OFF]
+                engine_core.step(logic.table, 250)
+        assert paced.result() == exact.result() and not paced.table[table_layout.PUT_OFF]
     assert put_off == {None, 0, 1}  # nothing, the latches, the banks
 
 
@@ -137,7 +138,7 @@ def test_the_tick_allocates_nothing():
 
 
 def test_the_logic_imports_no_hardware_and_the_firmware_no_tools():
-    for path in build.PACKAGE.rglob("*.py"):
+    for path in firmware.PACKAGE.rglob("*.py"):
         imports = [
             node
             for node in ast.walk(ast.parse(path.read_text("utf-8")))
@@ -174,14 +175,14 @@ def test_only_the_short_circuits_timer_is_back_dated_and_a_board_knows_its_level
 
 def test_restoring_keeps_every_status_that_the_family_has_and_no_other():
     table = pinned("S-8245BAB").runtime.logic.table
-    engine.restore(table, (1 << 30) - 1, 0, 0)
-    assert table[engine.STATE] == (1 << len(STATUSES)) - 1 - engine.SENSOR_FAULT
+    engine_core.restore(table, (1 << 30) - 1, 0, 0)
+    assert table[table_layout.STATE] == (1 << len(STATUSES)) - 1 - engine.SENSOR_FAULT
 
 
 def test_overdischarge_that_only_a_load_holds_latches_no_cell_on_restoring():
     table = pinned("S-8209AAA").runtime.logic.table
-    engine.restore(table, 2, 0, engine.BLEED)
-    assert table[engine.CELL_LATCHES + 1] == 0
+    engine_core.restore(table, 2, 0, engine.BLEED)
+    assert table[table_layout.CELL_LATCHES + 1] == 0
 
 
 def test_a_step_leaves_no_work_behind_and_a_release_level_wakes_only_a_set_latch(monkeypatch):
@@ -205,6 +206,6 @@ def declare(r, s):
     logic.set({"cell1": 3_500_000, "vini": 0})
     assert logic.result()[1] == spare_bit(0)
     logic.set({"vini": 20_000})
-    assert logic.table[engine.OUTPUTS] & (engine.SPARES | 3) == engine.CO_OFF | engine.DO_OFF
+    assert logic.table[table_layout.OUTPUTS] & (engine.SPARES | 3) == engine.CO_OFF | engine.DO_OFF
     with pytest.raises(ValueError, match="flicker sets and clears without end"):
         logic.result()

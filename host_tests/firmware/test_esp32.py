@@ -8,7 +8,7 @@ import pytest
 from cellwarden.board import Board
 from cellwarden.ports.esp32 import words as esp32_words
 from cellwarden.settings import Settings
-from cellwarden_tools import boards, build
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.adc import NoisyEsp32Adc
 from cellwarden_tools.emulator.front_end import FrontEnd
 from cellwarden_tools.emulator.host_esp32 import HostEsp32

@@ -4,8 +4,9 @@ import pytest
 
 from cellwarden.chips import Rp2040
 from cellwarden.settings import Settings
-from cellwarden_tools import build
-from cellwarden_tools.cross_compiler import compile_text
+from cellwarden_tools.device import build
+from cellwarden_tools.toolchain.cross_compiler import compile_text
+from cellwarden_tools.toolchain.rewrite import for_micropython
 from support import ROOT
 from support.esp32 import Esp32Bench
 from support.link import served
@@ -73,7 +74,7 @@ def test_a_trip_outlives_a_hard_reset(started_esp32, reset):
 def test_flash_mends_a_board_whose_guard_has_broken_machine(cli, monkeypatch):
     from cellwarden_tools.emulator import esp32_stand_in
 
-    source = build.for_a_board((ROOT / "host_tests/released/e331208/firmware/guarded_machine.py").read_text())
+    source = for_micropython((ROOT / "host_tests/released/e331208/firmware/guarded_machine.py").read_text())
     broken = {"lib/cellwarden/guarded_machine.mpy": compile_text(source, "guarded_machine", Rp2040.architecture)}
     bench = Esp32Bench("esp32_1s", "S-82A1AAC", change_files=lambda files: files.update(broken))
     with pytest.raises(RuntimeError, match="maximum recursion depth"):

@@ -6,7 +6,8 @@ import pytest
 
 from cellwarden.board import layout
 from cellwarden.settings import Settings
-from cellwarden_tools import Protector, boards
+from cellwarden_tools import Protector
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.adc import RealisticAdc
 from cellwarden_tools.emulator.host_esp32 import HostEsp32
 from cellwarden_tools.emulator.host_pico import HostPico

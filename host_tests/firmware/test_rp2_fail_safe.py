@@ -2,9 +2,8 @@
 
 import pytest
 
-from cellwarden.board import Board
-from cellwarden.settings import store
-from cellwarden_tools import boards
+from cellwarden.board import Board, store
+from cellwarden_tools.device import boards
 from support.board import STOP_TIMER, Bench, with_own_led
 
 pytestmark = pytest.mark.rp2040

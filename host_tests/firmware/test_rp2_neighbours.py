@@ -3,7 +3,8 @@
 import pytest
 
 from cellwarden.board import Board
-from cellwarden_tools import boards, build
+from cellwarden_tools.device import boards
+from cellwarden_tools.toolchain import firmware
 from support.board import STOP_TIMER, Bench, has_radio
 
 pytestmark = pytest.mark.rp2040
@@ -106,7 +107,7 @@ def test_an_install_from_source_trips_stalls_and_recovers():
     def as_source(files):
         for name in [name for name in files if name.endswith(".mpy")]:
             del files[name]
-        files |= {f"lib/{path.relative_to(build.PACKAGE.parent)}": path.read_bytes() for path in build.sources()}
+        files |= {f"lib/{path.relative_to(firmware.PACKAGE.parent)}": path.read_bytes() for path in firmware.sources()}
 
     bench = Bench("pico_5s", "S-8245BAB", inputs={"cell4": 4.3, "vm": -0.5}, change_files=as_source)
     assert bench.chip.run_until(lambda: bench.gates == (False, True), 15e6)  # it compiles for about 10 s

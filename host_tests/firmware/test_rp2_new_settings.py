@@ -2,9 +2,8 @@
 
 import pytest
 
-from cellwarden.board import Board
-from cellwarden.settings import store
-from cellwarden_tools import boards
+from cellwarden.board import Board, store
+from cellwarden_tools.device import boards
 from support.board import EMPTY_DISK, FILL_DISK, Bench, leave_free_blocks, with_main
 
 pytestmark = pytest.mark.rp2040
@@ -101,7 +100,7 @@ def test_ctrl_c_at_any_moment_of_writing_lets_the_save_complete(configured_pico)
             "settings.json",
         ]
     bench.chip.power_cycle()
-    assert bench.started().repl("import sys\nprint('cellwarden.table' in sys.modules)") == "False"
+    assert bench.started().repl("import sys\nprint('cellwarden.planning.table' in sys.modules)") == "False"
 
 
 @pytest.mark.parametrize(

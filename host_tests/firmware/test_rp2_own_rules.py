@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cellwarden.board import Board
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from support import EXAMPLES
 from support.board import STOP_TIMER, Bench
 

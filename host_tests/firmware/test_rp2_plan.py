@@ -6,8 +6,9 @@ from contextlib import contextmanager
 import pytest
 
 from cellwarden.settings import Settings
-from cellwarden_tools import boards, build
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.flash_cache import PICO_DIVIDER
+from cellwarden_tools.toolchain import firmware
 from support import MONITOR, ROOT
 from support.board import Bench
 
@@ -16,13 +17,13 @@ pytestmark = pytest.mark.rp2040
 
 def used_its_plan(bench):
     assert bench.chip.run_until(lambda: bench.gates == (True, True), 10e6)
-    return bench.repl("import sys\nprint('cellwarden.table' not in sys.modules)") == "True"
+    return bench.repl("import sys\nprint('cellwarden.planning.table' not in sys.modules)") == "True"
 
 
 @contextmanager
 def edited(tmp_path, monkeypatch, module):
     """The tools, building from a copy of the firmware in which one module has changed."""
-    copy = shutil.copytree(build.PACKAGE, tmp_path / "cellwarden")
+    copy = shutil.copytree(firmware.PACKAGE, tmp_path / "cellwarden")
     shutil.copy(ROOT / "firmware" / "boot.py", tmp_path)
     with (copy / module).open("a") as file:
         file.write("\nCHANGED = True\n")
@@ -63,7 +64,7 @@ def test_the_released_plan_is_worked_out_anew():
 
 
 def test_firmware_that_is_there_as_source_gets_a_plan_that_any_edit_ends():
-    source = {"lib/cellwarden/ports/__init__.py": (build.PACKAGE / "ports" / "__init__.py").read_bytes()}
+    source = {"lib/cellwarden/ports/__init__.py": (firmware.PACKAGE / "ports" / "__init__.py").read_bytes()}
     bench = Bench("pico_1s", "S-82A1AAC", change_files=lambda files: files.update(source))
     assert not used_its_plan(bench)
     bench.repl("cellwarden.save()")
@@ -91,7 +92,7 @@ def test_the_largest_board_protects_soon_after_power_on():
 def test_the_first_reports_need_no_family_and_leave_100_kb_free(board):
     bench = Bench(*board, flash_divider=PICO_DIVIDER).started()
     source = "import gc, sys\ncellwarden.status(), cellwarden.readings(), cellwarden.events()\ngc.collect()\n"
-    free, planned_anew = bench.repl(source + "print(gc.mem_free(), 'cellwarden.table' in sys.modules)").split()
+    free, planned_anew = bench.repl(source + "print(gc.mem_free(), 'cellwarden.planning.table' in sys.modules)").split()
     assert int(free) >= 100_000 and planned_anew == "False"
 
 
@@ -101,7 +102,9 @@ def test_a_report_is_the_same_from_the_stored_legend_and_from_a_new_plan():
         bench.run(400_000)
         bench.repl(first)
         assert bench.chip.run_until(lambda: bench.rig.armed, 1e6)
-        return bench.ask("cellwarden.status()"), bench.repl("import sys\nprint('cellwarden.table' in sys.modules)")
+        return bench.ask("cellwarden.status()"), bench.repl(
+            "import sys\nprint('cellwarden.planning.table' in sys.modules)"
+        )
 
     stored, anew = reports(""), reports("import os\nos.remove('plan.bin')")
     assert stored == (anew[0], "False") and anew[1] == "True" and len(anew[0]["status"]) >= 3

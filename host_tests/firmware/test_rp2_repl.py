@@ -3,7 +3,7 @@
 import pytest
 
 from cellwarden.board import Board
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from support.board import Bench, with_own_led
 
 pytestmark = pytest.mark.rp2040

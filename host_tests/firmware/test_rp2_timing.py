@@ -5,8 +5,8 @@ from itertools import pairwise
 import pytest
 
 from cellwarden.settings import Settings
-from cellwarden_tools import boards
 from cellwarden_tools.bench import tick
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.converter import Variant
 from cellwarden_tools.emulator.flash_cache import HALF_SPEED_DIVIDER, PICO_DIVIDER
 from support.board import Bench

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cellwarden.families import thermistor
 from cellwarden.logic import Logic
-from cellwarden.settings import Settings, overrides, parts, thermistor, units
+from cellwarden.settings import Settings, overrides, parts, units
 
 
 def test_there_are_211_parts_and_none_warns():

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cellwarden import chips, supervisor
-from cellwarden.board.plan import Plan
-from cellwarden.settings import store
-from cellwarden_tools import boards
+from cellwarden.board import store
+from cellwarden.planning import Plan
+from cellwarden_tools.device import boards
 from support import micropython
 
 # As format 1 wrote it. Every later release must read this.

@@ -7,7 +7,7 @@ import pytest
 
 from cellwarden.ports.rp2.port_layout import PORT_PERIOD_ADDRESS
 from cellwarden.settings import Settings
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.adc import RealisticAdc
 from cellwarden_tools.emulator.converter import USUAL, Variant
 from cellwarden_tools.emulator.host_pico import HostPico

@@ -10,7 +10,7 @@ from cellwarden import chips, engine
 from cellwarden.board import layout
 from cellwarden.ports.esp32 import port_layout as esp32_layout
 from cellwarden.ports.rp2 import port_layout as rp2_layout
-from cellwarden_tools import build
+from cellwarden_tools.toolchain import firmware
 from support import ROOT
 
 
@@ -31,7 +31,7 @@ def viper_functions(node, enclosing=()):
             yield from viper_functions(child, [each.arg for each in child.args.args] + direct)
 
 
-FUNCTIONS = [found for path in build.sources() for found in viper_functions(ast.parse(path.read_text("utf-8")))]
+FUNCTIONS = [found for path in firmware.sources() for found in viper_functions(ast.parse(path.read_text("utf-8")))]
 
 
 def nodes(kind):
@@ -41,7 +41,7 @@ def nodes(kind):
 
 def test_the_copies_of_the_arrays_indices_are_up_to_date():
     with_copies = runpy.run_path(ROOT / "tools" / "copy_layout.py")["with_copies"]
-    assert [path.name for path in build.sources() if with_copies(path) != path.read_text("utf-8")] == []
+    assert [path.name for path in firmware.sources() if with_copies(path) != path.read_text("utf-8")] == []
 
 
 def test_no_viper_function_indexes_with_a_local_that_micropython_1_27_would_overwrite():
@@ -111,6 +111,8 @@ def test_no_name_has_two_meanings_in_one_tick():
 def test_only_the_chips_records_hold_an_address():
     peripherals = re.compile(r"0x(3FF|400|503|D00)[0-9A-F]{5}\b")
     holders = [
-        path.stem for path in build.sources() if peripherals.search(path.read_text("utf-8").replace("0x3FFFFFFF", ""))
+        path.stem
+        for path in firmware.sources()
+        if peripherals.search(path.read_text("utf-8").replace("0x3FFFFFFF", ""))
     ]
     assert holders == [chips.__name__.rpartition(".")[2]]

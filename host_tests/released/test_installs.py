@@ -5,8 +5,10 @@ import shutil
 import pytest
 
 from cellwarden import families
-from cellwarden.settings import Settings, store
-from cellwarden_tools import boards, build
+from cellwarden.board import store
+from cellwarden.settings import Settings
+from cellwarden_tools.device import boards, build
+from cellwarden_tools.toolchain import firmware
 from released import FIRST_TWO, RELEASES, entries, files, read
 from support.board import Bench
 
@@ -23,8 +25,8 @@ def listed(row):
 def changed_firmware(tmp_path_factory):
     """Today's firmware with a lower VCU. A board that ran its stored plan would still have the old one."""
     folder = tmp_path_factory.mktemp("firmware")
-    package = shutil.copytree(build.PACKAGE, folder / "cellwarden")
-    shutil.copy(build.boot_script(), folder)
+    package = shutil.copytree(firmware.PACKAGE, folder / "cellwarden")
+    shutil.copy(firmware.boot_script(), folder)
     for family in families.names():
         with (package / "families" / f"{family}.py").open("a") as file:
             file.write(LOWER_VCU)

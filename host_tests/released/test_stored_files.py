@@ -8,7 +8,7 @@ import pytest
 import tomli
 
 from cellwarden.settings import units
-from cellwarden_tools import own_family
+from cellwarden_tools.parts import own_family
 from cellwarden_tools.recordings import mapping
 from cellwarden_tools.recordings.recording import Recording
 from cellwarden_tools.simulation import curve, scenario

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from cellwarden_tools import Protector
-from cellwarden_tools.unix_port import environment, find_interpreter
+from cellwarden_tools.toolchain.unix_port import environment, find_interpreter
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"

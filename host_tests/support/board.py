@@ -3,8 +3,9 @@
 import json
 
 from cellwarden.board import Board
-from cellwarden_tools import boards, build, own_family
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.image import find_image
+from cellwarden_tools.parts import own_family
 
 XOSC_DORMANT, DORMANT_VALUE, WAKE_VALUE = 0x08, 0x636F6D61, 0x77616B65
 STOP_TIMER = "from cellwarden import supervisor\nsupervisor.port._timer.deinit()"

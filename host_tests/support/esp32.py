@@ -2,7 +2,8 @@
 
 import json
 
-from cellwarden_tools import boards, own_family
+from cellwarden_tools.device import boards
+from cellwarden_tools.parts import own_family
 from support.board import Bench
 
 

@@ -9,12 +9,12 @@ from contextlib import suppress
 from types import SimpleNamespace
 
 from cellwarden import engine, supervisor
-from cellwarden.board import Board, layout
-from cellwarden.kept_trips import KeptTrips
+from cellwarden.board import Board, layout, store
+from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.ports.sensing import refresh_outputs, sense, stand_down
-from cellwarden.settings import Settings, store
+from cellwarden.settings import Settings
 from cellwarden.settings.own_family import OwnFamily
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.adc import IdealAdc
 from cellwarden_tools.emulator.board_model import nominal_calibration
 
@@ -31,7 +31,7 @@ _STAND_INS = {
     "uctypes": SimpleNamespace(addressof=_address_of),
 }
 sys.modules.update(_STAND_INS)
-from cellwarden import reconfigure  # noqa: E402
+from cellwarden.planning import reconfigure  # noqa: E402
 from cellwarden.repl import controls, reports  # noqa: E402
 
 for _name in _STAND_INS:

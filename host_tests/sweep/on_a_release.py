@@ -19,7 +19,8 @@ SEEDS, STEPS = range(1, 13), 17
 BUILD = """
 import pickle, sys
 from cellwarden.settings import Settings
-from cellwarden_tools import boards, build
+from cellwarden_tools.device import build
+from cellwarden_tools.device import boards
 board, part, cells = sys.argv[1:]
 board = getattr(boards, "without_its_guard", lambda board: board)(boards.load(board))
 files = build.tree(board, Settings(part, int(cells)), architecture="armv6m")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import exp
 
 from cellwarden import engine
-from cellwarden_tools import power_path
+from cellwarden_tools.api import power_path
 from cellwarden_tools.emulator.waveforms import Chopped
 
 SHUNT_OHMS, FET_OHMS = 0.005, 0.020

@@ -6,7 +6,7 @@ It takes a chopped current as steady, and knows nothing of the board's own guard
 from dataclasses import dataclass, replace
 from functools import cache
 
-from cellwarden import engine, engine_core
+from cellwarden import engine_core, table_layout
 from cellwarden.rules import STATUSES
 from cellwarden.settings import Settings
 from cellwarden_tools import Protector
@@ -50,9 +50,9 @@ def _timelines(setup, situation, statuses):
         protector = Protector(settings, shunt=SHUNT_OHMS, fets=FET_OHMS + (SHUNT_OHMS if across_fets else 0))
         logic = protector.runtime.logic
         first_cell = ("overcharge" in statuses) | ("overdischarge" in statuses) << 16  # a chain latches it by itself
-        engine.restore(logic.table, sum(1 << STATUSES.index(name) for name in statuses), first_cell, 0)
+        engine_core.restore(logic.table, sum(1 << STATUSES.index(name) for name in statuses), first_cell, 0)
         engine_core.work_out_outputs(logic.table)
-        logic.table[engine.DIRTY] = logic.table[engine.EVERY]
+        logic.table[table_layout.DIRTY] = logic.table[table_layout.EVERY]
         protector.runtime.result = logic.result()
         cells = [situation.cell + setup.offset + error] + [HEALTHY_VOLTS] * (setup.cells - 1)
         thermistor = {"th_ratio": situation.thermistor_ratio} if "th" in settings.family.INPUTS else {}

@@ -5,10 +5,10 @@ import random
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, product
 
-from cellwarden.board.plan import Plan
+from cellwarden.board import store
+from cellwarden.planning import Plan
 from cellwarden.rules import cell_numbers
-from cellwarden.settings import store
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from support.board import Bench, leave_free_blocks
 from support.esp32 import Esp32Bench
 from sweep import reference

@@ -6,9 +6,9 @@ from collections import Counter
 
 import pytest
 
-from cellwarden_tools import boards
+from board_pages.schematic import draw
+from cellwarden_tools.device import boards
 from cellwarden_tools.hardware import circuit, publish
-from cellwarden_tools.hardware.schematic import draw
 from support import first_is_quick
 
 NAMES = [name for name in boards.names() if "bare" not in name]

@@ -4,7 +4,7 @@ import pytest
 
 from cellwarden.rules import status_names
 from cellwarden.settings import Settings
-from cellwarden_tools import boards, build
+from cellwarden_tools.device import boards, build
 
 ON = (True, True)
 REST = {"cell1": 3.5, "vini": 0, "vm": 0, "rail_good": 1}

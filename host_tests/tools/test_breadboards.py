@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import pytest
 
+from board_pages import holes
 from cellwarden.settings import Settings
-from cellwarden_tools import boards
-from cellwarden_tools.hardware import circuit, holes, netlist, publish
+from cellwarden_tools.device import boards
+from cellwarden_tools.hardware import circuit, netlist, publish
 from cellwarden_tools.hardware.budget import budget
 from cellwarden_tools.simulation.circuit_bench import CircuitBench
 from cellwarden_tools.simulation.ngspice import Transient

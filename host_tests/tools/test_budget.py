@@ -4,8 +4,10 @@ import pytest
 
 from cellwarden.board import Board
 from cellwarden.settings import Settings
-from cellwarden_tools import boards, datasheets, own_family
+from cellwarden_tools import datasheets
+from cellwarden_tools.device import boards
 from cellwarden_tools.hardware.budget import budget, cell_limits
+from cellwarden_tools.parts import own_family
 
 OWN = """
 from cellwarden.engine import CO_OFF, DO_OFF, TH

@@ -5,14 +5,15 @@ import re
 
 import pytest
 
-from cellwarden.board import Board
-from cellwarden.board.plan import Plan
-from cellwarden.settings import Settings, overrides, store
-from cellwarden_tools import boards, build, own_family
+from cellwarden.board import Board, store
+from cellwarden.planning import Plan
+from cellwarden.settings import Settings, overrides
 from cellwarden_tools.datasheets.corners import at_corner
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.link import installed
 from cellwarden_tools.link.carry_over import CURRENT_LEVELS, Request, carry_over
+from cellwarden_tools.parts import own_family
 from support import EXAMPLES, ROOT
 from support.board import Bench
 from support.host_firmware import HostFirmware, reconfigure

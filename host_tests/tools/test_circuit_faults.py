@@ -7,7 +7,8 @@ from itertools import groupby, product
 import pytest
 
 from cellwarden.settings import Settings
-from cellwarden_tools import Pack, boards
+from cellwarden_tools import Pack
+from cellwarden_tools.device import boards
 from cellwarden_tools.hardware import circuit
 from cellwarden_tools.simulation.circuit_bench import CircuitBench
 from cellwarden_tools.simulation.circuit_loop import CircuitSimulation

@@ -6,7 +6,8 @@ import pytest
 
 from cellwarden.families import s8245
 from cellwarden.settings import Settings
-from cellwarden_tools import Pack, boards
+from cellwarden_tools import Pack
+from cellwarden_tools.device import boards
 from cellwarden_tools.hardware import circuit
 from cellwarden_tools.simulation.circuit_loop import CircuitSimulation
 

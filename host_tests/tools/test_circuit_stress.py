@@ -5,11 +5,12 @@ from contextlib import closing, contextmanager
 
 import pytest
 
+from board_pages import ratings
 from cellwarden.settings import Settings, parts
-from cellwarden_tools import boards
+from cellwarden_tools.api.power_path import SHORT_OHMS
 from cellwarden_tools.datasheets.limits import limits
-from cellwarden_tools.hardware import circuit, ratings
-from cellwarden_tools.power_path import SHORT_OHMS
+from cellwarden_tools.device import boards
+from cellwarden_tools.hardware import circuit
 from cellwarden_tools.simulation.circuit_bench import CircuitBench
 from cellwarden_tools.simulation.stage import Outside
 

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from cellwarden_tools.hardware import measuring
 from cellwarden_tools.simulation.ngspice import find_program
 

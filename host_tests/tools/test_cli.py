@@ -9,7 +9,7 @@ from importlib.metadata import version
 import pytest
 
 from cellwarden.settings import Settings
-from cellwarden_tools import build
+from cellwarden_tools.toolchain import firmware
 from support import ROOT
 
 
@@ -157,7 +157,7 @@ def test_package_json_lists_every_module_that_a_board_needs():
     import cellwarden
 
     package = json.loads((ROOT / "package.json").read_text())
-    modules = [path.relative_to(build.PACKAGE.parent).as_posix() for path in build.sources()]
+    modules = [path.relative_to(firmware.PACKAGE.parent).as_posix() for path in firmware.sources()]
     assert package["urls"] == [[name, "firmware/" + name] for name in modules]
     assert package["version"] == cellwarden.__version__
     assert f"\n## {cellwarden.__version__}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellwarden_tools import demo
+from cellwarden_tools.cli import demo
 
 
 def told(tmp_path, monkeypatch, capsys):

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from cellwarden.settings import Settings
-from cellwarden_tools import boards
-from cellwarden_tools.emulated_board import rig_for
+from cellwarden_tools.api.emulated_board import rig_for
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.waveforms import Chopped
 from cellwarden_tools.live.pack_source import PackSource
 from support import EXAMPLES

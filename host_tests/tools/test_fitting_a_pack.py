@@ -9,7 +9,8 @@ import pytest
 
 from cellwarden.board import unprotected
 from cellwarden.settings import Settings
-from cellwarden_tools import Protector, Simulation, boards
+from cellwarden_tools import Protector, Simulation
+from cellwarden_tools.device import boards
 from support.board import Bench
 from support.esp32 import Esp32Bench
 from support.host_firmware import HostFirmware, controls, reports

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import pytest
 import sexpdata
 
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from cellwarden_tools.hardware import circuit, order_numbers
 
 FOLDER = boards.FOLDER / "pico_1s" / "kicad"

@@ -11,8 +11,8 @@ from contextlib import nullcontext
 import pytest
 
 import cellwarden
-from cellwarden.settings import store
-from cellwarden_tools import boards
+from cellwarden.board import store
+from cellwarden_tools.device import boards
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.link import connection, flash
 from cellwarden_tools.link.calibrate import Calibration
@@ -288,5 +288,5 @@ def test_flash_finds_an_rp2350_and_gives_it_a_plan_of_its_own(cli):
             "flash", "--board", "pico_1s", "--part", "S-82A1AAB", "--port", server.url, "--json"
         )
     assert (status, json.loads(printed)["chip"]) == (0, "rp2350"), errors
-    assert bench.repl("import sys\nprint('cellwarden.table' in sys.modules)") == "False"
+    assert bench.repl("import sys\nprint('cellwarden.planning.table' in sys.modules)") == "False"
     assert bench.gates == (True, True) and bench.chip.watchdog_resets == 0

@@ -9,10 +9,11 @@ import pytest
 from cellwarden import families
 from cellwarden.rules import Rules
 from cellwarden.settings import Settings
-from cellwarden_tools import Protector, Simulation, own_family
+from cellwarden_tools import Protector, Simulation
 from cellwarden_tools.cli import output
 from cellwarden_tools.datasheets.limits import limits
-from cellwarden_tools.family_checks import FILE_NAMES
+from cellwarden_tools.parts import own_family
+from cellwarden_tools.parts.family_checks import FILE_NAMES
 from support import EXAMPLES, ROOT, after
 from support.board import Bench
 

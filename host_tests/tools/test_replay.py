@@ -8,7 +8,7 @@ import pytest
 from vcd.reader import TokenKind, tokenize
 
 from cellwarden.settings import Settings
-from cellwarden_tools import power_path
+from cellwarden_tools.api import power_path
 from cellwarden_tools.playback.feed import Feed
 from cellwarden_tools.playback.replay import _OUTPUT_CASES, replay
 from cellwarden_tools.playback.select import VERDICTS, corner, select

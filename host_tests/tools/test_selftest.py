@@ -12,13 +12,14 @@ import pytest
 from mpremote.transport_serial import SerialTransport
 
 from cellwarden.settings import Settings
-from cellwarden_tools import boards, build
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.adc import RealisticAdc
 from cellwarden_tools.link.connection import Connection
 from cellwarden_tools.selftest import checks, esp32, pico, report
 from cellwarden_tools.selftest.checks import not_checked, span, within
 from cellwarden_tools.selftest.run import Outcome, run
 from cellwarden_tools.selftest.visit import Visit
+from cellwarden_tools.toolchain import firmware
 from support import ROOT
 from support.board import Bench, has_radio
 from support.esp32 import Esp32Bench
@@ -235,7 +236,7 @@ def test_a_broken_chip_is_caught(fault, step, failing):
     ids=["dead-man never drops", "half rate", "slow", "short left to the engine", "short cut at once", "no start"],
 )
 def test_a_broken_build_is_caught(tmp_path, monkeypatch, module, right, wrong, step, failing):
-    copy = shutil.copytree(build.PACKAGE, tmp_path / "cellwarden")
+    copy = shutil.copytree(firmware.PACKAGE, tmp_path / "cellwarden")
     shutil.copy(ROOT / "firmware" / "boot.py", tmp_path)
     path = copy / "ports" / "rp2" / module
     assert path.read_text().count(right) == 1

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from cellwarden_tools import EmulatedBoard
+from cellwarden_tools.device.report_lines import OPENING, ReportLines
 from cellwarden_tools.link.connection import Connection
-from cellwarden_tools.link.report_lines import OPENING, ReportLines
 from support.board import Bench
 from support.browser import running
 from support.link import mpremote, served

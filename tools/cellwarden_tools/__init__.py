@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cellwarden_tools.emulated_board import EmulatedBoard
-    from cellwarden_tools.protector import Protector
+    from cellwarden_tools.api.emulated_board import EmulatedBoard
+    from cellwarden_tools.api.protector import Protector
     from cellwarden_tools.simulation.loop import Simulation
     from cellwarden_tools.simulation.pack import Pack
 
 __all__ = ["EmulatedBoard", "Pack", "Protector", "Simulation"]
 _HOMES = {
-    "EmulatedBoard": "emulated_board",
+    "EmulatedBoard": "api.emulated_board",
     "Pack": "simulation.pack",
-    "Protector": "protector",
+    "Protector": "api.protector",
     "Simulation": "simulation.loop",
 }
 

@@ -25,13 +25,13 @@ _REACTION_US = 60  # from a sample to the gate pin
 _FIFO_SPAN = 200e-6  # an RP2040 reports a current only once all of a tick's samples have shown it
 
 
-def retime(delay_us: int, fine: bool) -> int:
+def retime(delay_us: int, times_a_short: bool) -> int:
     """The delay to count so that the delay at the pins is centred on `delay_us`.
 
     An input is seen half a tick late on average. The result lies between two ticks, so that jitter
     cannot add one. A short is timed apart from the ticks.
     """
-    if fine:
+    if times_a_short:
         return max(delay_us - scan.SHORT_LEAD_US, 1)
     ticks = (delay_us - _REACTION_US) // layout.TICK_US
     return max(ticks * layout.TICK_US - layout.TICK_US // 2, 0)

@@ -4,7 +4,7 @@ They follow from `rated_a`. On the reference boards that is half of the shunt's 
 amperes. `docs/safety.md` gives the curve and its reasons.
 """
 
-from cellwarden import engine
+from cellwarden import engine, table_layout
 from cellwarden.board import layout
 from cellwarden.conditions import micro
 
@@ -30,8 +30,7 @@ _ERROR_COUNTS = {"rp2": 24, "esp32": 32, "breadboard": 56}
 def add(sensing: "array[int]", board: "Board", scale: "Callable[[str], tuple[float, float]]", values: "Values") -> None:
     """`scale` gives a channel's volts at a reading of 0, and for each further count. `values` are the part's."""
     guard = memoryview(sensing)[layout.SENSING_GUARD :]
-    guard[layout.GUARD_MEAN] = sensing[layout.SENSING_NO_CURRENT] << layout.MEAN_SHIFT
-    guard[layout.GUARD_SHORT_ABOVE] = engine.CLOCK_MASK
+    guard[layout.GUARD_SHORT_ABOVE] = table_layout.CLOCK_MASK
     if not board.rated_volts:
         return
     short, (bottom, top) = _SHORT * board.rated_volts, board.vini_rails()

@@ -2,7 +2,7 @@
 
 from array import array
 
-from cellwarden import engine
+from cellwarden import engine, table_layout
 from cellwarden.board import layout, limits
 from cellwarden.conditions import micro
 from cellwarden.rules import spare_bit
@@ -81,18 +81,10 @@ def period(board: "Board", settings: "Settings") -> float:
 
 
 class Scan:
-    """The array (`words`), and where each channel's slot lies in it (`slots`).
-
-    Most new settings only lend some words to the array that runs. Without `will_run`, its larger part is left out.
-    """
+    """The array up to the port's words (`words`), and where each channel's slot lies in it (`slots`)."""
 
     def __init__(
-        self,
-        board: "Board",
-        settings: "Settings",
-        rules: "Rules",
-        calibration: "dict[str, list[float]]",
-        will_run: bool = True,
+        self, board: "Board", settings: "Settings", rules: "Rules", calibration: "dict[str, list[float]]"
     ) -> None:
         self.board = board
         self.slots: dict[str, int] = {}
@@ -110,25 +102,7 @@ class Scan:
             limits.add(sensing, board, self.scale, settings.values)
         self._add_pins(sensing, settings)
         self._add_wires(sensing, settings.family.SPARE_OUTPUTS)
-        if samples_between_ticks(board):
-            from cellwarden.ports.rp2 import words as rp2_words  # an ESP32 has no heap to spare for it
-
-            rp2_words.append(sensing, board, settings.family.SPARE_OUTPUTS, settings.family.SENSE == "vm")
-        sensing[layout.SENSING_HISTORY] = len(sensing)
-        sensing[layout.SENSING_TRIP_HISTORY] = len(sensing) + layout.HISTORY_SIZE
-        sensing[layout.SENSING_EVENTS] = len(sensing) + 2 * layout.HISTORY_SIZE
-        sensing[layout.SENSING_EVENT_SIZE] = event_size = layout.EVENT_CELLS + settings.cells
-        self.size = sensing[layout.SENSING_EVENTS] + layout.EVENTS_KEPT * event_size
-        if will_run:
-            self.add_rings()
-
-    def add_rings(self) -> None:
-        """Lengthen `words` to its `size`, with the empty rings in which the tick keeps samples and events."""
-        # A board's heap may have only one gap of this size, so the array is made once and then filled.
-        shorter, words = self.words, array("i", range(self.size))
-        for place in range(self.size):
-            words[place] = shorter[place] if place < len(shorter) else 0
-        self.words = words
+        sensing[layout.SENSING_POWER_ON_HELPERS] = rules.set_at_power_on
 
     def channel_of(self, slot: str) -> str:
         """The board's channel that the slot of this name reads."""
@@ -137,7 +111,8 @@ class Scan:
     def _fill_header(self, sensing: "array[int]", settings: "Settings") -> None:
         sensing[layout.SENSING_PHASE] = layout.PHASE_STARTING
         sensing[layout.SENSING_START_TICKS_LEFT] = _WARM_UP_TICKS + 3 * len(scanned(self.board, settings))
-        sensing[layout.SENSING_LAST_INPUT_LEVELS] = engine.FOREVER  # no real levels, so the first tick passes them on
+        # No real levels, so the first tick passes them on.
+        sensing[layout.SENSING_LAST_INPUT_LEVELS] = table_layout.FOREVER
         sensing[layout.SENSING_LATE_LIMIT_US] = layout.TICK_US * 3 // 2
         for level in (layout.SENSING_DISCHARGE_COUNTS, layout.SENSING_SHORT_COUNTS, layout.SENSING_SHORT_TIMER_COUNTS):
             sensing[level] = layout.FULL_SCALE + 1  # out of reach, unless the part has this level
@@ -259,7 +234,7 @@ class Scan:
         slot[layout.SLOT_GAIN], slot[layout.SLOT_SHIFT] = int(gain + 0.5), shift
         slot[layout.SLOT_OFFSET] = engine.ZERO + micro(at_zero)
         slot[layout.SLOT_LOWEST_COUNTS], slot[layout.SLOT_HIGHEST_COUNTS] = self._bounds(name)
-        slot[layout.SLOT_SCALED_SMOOTH] = engine.FOREVER
+        slot[layout.SLOT_SCALED_SMOOTH] = table_layout.FOREVER
         slot[layout.SLOT_GPIO] = channel["gpio"]
         for place, gpio in enumerate(self.board.mux):
             if channel.get("mux", 0) >> place & 1:

@@ -38,7 +38,7 @@ def names() -> "list[str]":
     """The families' modules."""
     files = os.listdir(__file__[: __file__.rfind("__init__") - 1])
     modules = {name.split(".")[0] for name in files if name.endswith((".py", ".mpy")) and name[0] not in "_."}
-    return sorted(modules - {"common"}, reverse=True)
+    return sorted(modules - {"common", "thermistor"}, reverse=True)
 
 
 def forget(module: str) -> None:

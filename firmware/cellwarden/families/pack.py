@@ -2,9 +2,8 @@
 
 from cellwarden.conditions import NEVER
 from cellwarden.engine import BLEED_HIGH, CO_OFF, DO_OFF, NO_BALANCE, PULL_VDD, PULL_VSS, TH
-from cellwarden.families import common
+from cellwarden.families import common, thermistor
 from cellwarden.rules import WATCHES_CELLS, Rules
-from cellwarden.settings import thermistor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

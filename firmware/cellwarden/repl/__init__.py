@@ -11,9 +11,9 @@ if TYPE_CHECKING:
 # stack, of the 8 kB that an RP2040 has.
 _FOR_REPORTS = "board.legend repl.results repl.explain repl.reports"
 _FOR_PLANS = ("ports.rp2 ports.rp2.words " if sys.platform == "rp2" else "") + (
-    "conditions rules table handover families families.common settings settings.parts settings.store settings.units "
-    "settings.thermistor board.limits board.scan board.board_rules board.sel_pins "
-    "board.legend board.unprotected board.plan reconfigure"
+    "conditions rules families families.common families.thermistor settings settings.units board.store "
+    "board.limits board.scan board.board_rules board.sel_pins board.legend board.unprotected "
+    "planning planning.handover planning.reconfigure"
 )
 _GARBAGE_BYTES = 6000
 _loading = False
@@ -41,10 +41,10 @@ def load(module: str) -> "Any":
 
 
 def _groundwork(module: str) -> "list[str]":
-    if module == "settings.thermistor":
-        return ["conditions", "settings"]
+    if module == "families.thermistor":
+        return ["families"]
     if module in _FOR_REPORTS.split() + ["repl.streaming"]:
         return _FOR_REPORTS.split()
     if module == "repl.changes":
         return _FOR_REPORTS.split() + _FOR_PLANS.split()
-    return _FOR_PLANS.split() + ([] if module == "reconfigure" else ["repl.results"])
+    return _FOR_PLANS.split() + ([] if module == "planning.reconfigure" else ["repl.results"])

@@ -4,8 +4,9 @@ import sys
 
 from machine import Timer
 
-from cellwarden import reconfigure, supervisor
+from cellwarden import supervisor
 from cellwarden.board import layout
+from cellwarden.planning import reconfigure
 from cellwarden.repl import reports
 from cellwarden.repl.results import Report
 

@@ -2,11 +2,12 @@
 
 import time
 
-from cellwarden import engine, reconfigure, supervisor
-from cellwarden.board import layout, sel_pins
-from cellwarden.board.plan import Plan
+from cellwarden import engine, supervisor
+from cellwarden.board import layout, sel_pins, store
+from cellwarden.families import thermistor
+from cellwarden.planning import Plan, reconfigure
 from cellwarden.repl.results import Report
-from cellwarden.settings import Settings, store, thermistor, units
+from cellwarden.settings import Settings, units
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,10 +27,6 @@ def await_start() -> None:
         is_protecting = sensing[layout.SENSING_PHASE] == layout.PHASE_PROTECTING
         if turn >= 2 and is_protecting and not sensing[layout.SENSING_PENDING_EVENT]:
             return
-
-
-def _listed(part: str) -> Settings:
-    return Settings(part, family=reconfigure.own_family())
 
 
 def configure(part: "str | None", cells: "int | None", changes: "dict[str, Any]") -> Report:
@@ -58,10 +55,11 @@ def _wanted(part: "str | None", cells: "int | None", changes: "dict[str, Any]") 
     wanted: dict[str, Any] = {"board": supervisor.board.name, "part": part, "cells": None, "overrides": {}}
     old_calibration = old["calibration"] if old.get("board") == wanted["board"] else {}
     wanted["calibration"] = _copied(changes.pop("calibration", old_calibration))
-    if not part or (supervisor.running and _listed(part).part == reconfigure.plan().settings.part):
+    named = Settings(part, family=reconfigure.own_family()) if part and supervisor.running else None
+    if not part or (named and named.part == reconfigure.plan().settings.part):
         wanted.update(part=old["part"], cells=old.get("cells"), overrides=store.given(old))
-    elif supervisor.running and not sel_pins.choose_cells(supervisor.board, _listed(part).family):  # the same pack
-        fewest, most = _listed(part).cell_range
+    elif named and not sel_pins.choose_cells(supervisor.board, named.family):  # the same pack
+        fewest, most = named.cell_range
         wanted["cells"] = reconfigure.plan().settings.cells
         if not supervisor.board.made_up and cells is None and wanted["cells"] > most:
             raise ValueError("cells: that part would leave some of the %d unwatched; give cells=" % wanted["cells"])

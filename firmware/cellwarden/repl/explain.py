@@ -24,7 +24,7 @@ _STALLS = {
 
 def celsius(ratio: float, legend: "Legend") -> float:
     """Only a part with a thermistor pays for loading the code for it."""
-    thermistor = sys.modules.get("cellwarden.settings.thermistor") or load("settings.thermistor")
+    thermistor = sys.modules.get("cellwarden.families.thermistor") or load("families.thermistor")
     return float(thermistor.celsius(ratio, legend.values))
 
 

@@ -1,6 +1,6 @@
 """What the REPL can ask: status, readings, events and timing. None of it disturbs the tick."""
 
-from cellwarden import __version__, engine, supervisor
+from cellwarden import __version__, engine, supervisor, table_layout
 from cellwarden.board import layout
 from cellwarden.board.legend import CURRENT_LEVELS, Legend
 from cellwarden.repl import explain, load
@@ -32,12 +32,11 @@ def running_legend() -> Legend:
     """The legend of the running plan. Raises OSError if none runs."""
     if not supervisor.running:
         raise OSError("not protecting: " + supervisor.problem)
-    if supervisor.legend:
-        return supervisor.legend
-    facts = supervisor.stored_legend()
-    found: Legend = Legend(facts) if facts else load("reconfigure").plan().legend
-    supervisor.legend = supervisor.legend or found  # a callback may have changed the settings meanwhile
-    return supervisor.legend
+    stored = None if supervisor.plan else supervisor.files.legend()
+    if stored and not supervisor.plan:  # a callback may have changed the settings meanwhile
+        return stored
+    legend: Legend = (supervisor.plan or load("planning.reconfigure").plan()).legend
+    return legend
 
 
 def _board() -> "Board":
@@ -98,17 +97,19 @@ def _fill_status(legend: Legend, data: "Data") -> None:
     for _ in range(5):  # a tick may come between the two, or a short may be cut and not yet reported
         header, phase, pins = supervisor.table[: engine.VINI], sensing[layout.SENSING_PHASE], port.gates_on()
         protecting = ticking and phase == layout.PHASE_PROTECTING
-        wanted = ~header[engine.OUTPUTS] & engine.BOTH_GATES if protecting and not sensing[layout.SENSING_HOLD] else 0
+        wanted = (
+            ~header[table_layout.OUTPUTS] & engine.BOTH_GATES if protecting and not sensing[layout.SENSING_HOLD] else 0
+        )
         if pins in (None, wanted):
             break
         port.let_tick_run()
     reasons = data["reasons"]
     if not protecting:
         reasons.append(_why_not_protecting(ticking))
-    for name in _names(supervisor.table[engine.RESTLESS], legend.names):
+    for name in _names(supervisor.table[table_layout.RESTLESS], legend.names):
         protecting = False
         reasons.append("the rule %s sets and clears without end: mend it" % name)
-    statuses, now = _names(header[engine.STATE] & header[engine.STATUS_BITS], legend.names), readings().data
+    statuses, now = _names(header[table_layout.STATE] & header[table_layout.STATUS_BITS], legend.names), readings().data
     for name in statuses:
         if name == "sensor_fault":
             bad, taps = sensing[layout.SENSING_BAD_CHANNELS], sensing[layout.SENSING_OPEN_TAPS]
@@ -120,7 +121,7 @@ def _fill_status(legend: Legend, data: "Data") -> None:
         reasons.append("%s: %s; releases %s" % (name, cause, _release(legend, name)))
     if sensing[layout.SENSING_HOLD]:
         reasons.append("held off by off(); releases with on()")
-    reasons += [text for name, text in _HELPERS if name in _names(header[engine.STATE], legend.names)]
+    reasons += [text for name, text in _HELPERS if name in _names(header[table_layout.STATE], legend.names)]
 
     if legend.uncalibrated and _board().port == "esp32":
         protecting = False
@@ -131,8 +132,8 @@ def _fill_status(legend: Legend, data: "Data") -> None:
     if supervisor.cause == "a watchdog reset":
         data["notes"].append("the tick had stopped, and the watchdog reset the board")
     data.update(part=legend.part, protecting=protecting, status=statuses, calibrated=not legend.uncalibrated)
-    data["balance"] = _cell_numbers(header[engine.BALANCE] if protecting else 0)
-    data["spare"] = _spare_outputs(legend, header[engine.OUTPUTS] if protecting else 0)
+    data["balance"] = _cell_numbers(header[table_layout.BALANCE] if protecting else 0)
+    data["spare"] = _spare_outputs(legend, header[table_layout.OUTPUTS] if protecting else 0)
     data["not_protected"] = list(legend.not_protected)
     _read_back(data, wanted, pins)
 
@@ -373,7 +374,7 @@ def timing() -> Report:
         if seconds == sensing[layout.SENSING_UPTIME_SECONDS]:
             break
     data = {
-        "worst_us": supervisor.port.worst_us(),
+        "worst_us": sensing[layout.SENSING_WORST_US],
         "late_ticks": sensing[layout.SENSING_LATE_TICKS],
         "stalls": sensing[layout.SENSING_STALLS],
         "corrections": sensing[layout.SENSING_CORRECTIONS],

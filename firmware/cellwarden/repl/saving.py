@@ -2,12 +2,11 @@
 
 import gc
 
-from cellwarden import reconfigure, supervisor
-from cellwarden.board import sel_pins
-from cellwarden.board.plan import Plan
+from cellwarden import supervisor
+from cellwarden.board import sel_pins, store, stored_files
+from cellwarden.planning import Plan, reconfigure
 from cellwarden.repl.controls import await_start
 from cellwarden.repl.results import Report
-from cellwarden.settings import store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,28 +22,28 @@ def save() -> Report:
         if board.port == "rp2" and not sel_pins.choose_cells(board, plan.settings.family):
             sources = _sources(plan)  # first, while the heap still has a gap for the board's file
             with reconfigure.Planning(plan.stored) as arguments:
-                fresh = Plan(*arguments)  # the running one's arrays have changed since its start
-            pieces = supervisor.pack(fresh, sources)
+                fresh = Plan(*arguments)  # the running one's table has changed since its start
+            pieces = stored_files.pack_plan(fresh, sources)
             reconfigure.room.append(fresh.table)
         supervisor.complete(lambda: _write(plan.stored, pieces))
     await_start()
-    return Report("saved to " + supervisor.SETTINGS_PATH, {"path": supervisor.SETTINGS_PATH})
+    return Report("saved to " + stored_files.SETTINGS_PATH, {"path": stored_files.SETTINGS_PATH})
 
 
 def _sources(plan: Plan) -> int:
-    files = supervisor.read_board_file(), store.encode(plan.stored), supervisor.family_file
-    return supervisor.plan_sources(supervisor.firmware, plan.scan.board.chip, *files)
+    files = supervisor.files.board_file(), store.encode(plan.stored), supervisor.files.family
+    return stored_files.plan_sources(supervisor.BUILD, plan.scan.board.chip, *files)
 
 
 def _write(stored: "dict[str, Any]", plan_pieces: "list[Any]") -> None:
     gc.collect()  # this closes any file that a try which Ctrl-C cut short has left open
     outcome = "nothing was saved, and the stored settings are as they were"
     try:
-        store.save(supervisor.SETTINGS_PATH, stored)
+        store.save(stored_files.SETTINGS_PATH, stored)
         outcome = "the settings were saved, but not plan.bin, so each start will be slower"
-        store.discard(supervisor.PLAN_PATH)  # it is for the settings before, and the new one may need its room
+        store.discard(stored_files.PLAN_PATH)  # it is for the settings before, and the new one may need its room
         if plan_pieces:
-            store.replace(supervisor.PLAN_PATH, *plan_pieces)
+            store.replace(stored_files.PLAN_PATH, *plan_pieces)
     except MemoryError:
         raise MemoryError("the heap is full: %s. Free some memory, and save() again" % outcome)
     except OSError as error:

@@ -31,7 +31,7 @@ class _Reporter:
 
     def look(self, timer: object = None) -> None:
         """Write a line if one is due, or if there is a new event."""
-        changing: Any = sys.modules.get("cellwarden.reconfigure")
+        changing: Any = sys.modules.get("cellwarden.planning.reconfigure")
         if paused or (changing and getattr(changing, "under_way", True)):
             return
         if supervisor.running and self._words is not supervisor.words:  # a new part counts its events anew

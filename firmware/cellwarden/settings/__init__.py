@@ -1,6 +1,8 @@
 """A part with its overrides applied and checked. The same code runs on the host and on the board."""
 
 from cellwarden.conditions import micro
+from cellwarden.families import thermistor as thermistor  # a user's copy of PACK's file may import it from here
+from cellwarden.settings import parts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +15,7 @@ class Settings:
     """A checked set of settings. Raises ValueError, naming the key, if they make no sense.
 
     `values` holds every setting in base units. `warnings` names those that the maker does not offer.
-    `family` is a user's own, in which to look for the part too: its file's path, or an `OwnFamily`.
+    `family` is a user's own, in which to look for the part too: an `OwnFamily`.
     With the ohms of the `shunt`, or of both `fets` for a part that senses across those, a level may be in amperes.
     `overrides` then has it in volts, for where the ohms are not known. `amperes` has it as it was given.
     `stored` are overrides that this part has run with, perhaps under other defaults.
@@ -29,12 +31,6 @@ class Settings:
         fets: "float | None" = None,
         stored: "Values | None" = None,
     ) -> None:
-        from cellwarden.settings import parts  # only here, since a report loads this package for the thermistor
-
-        if family and not hasattr(family, "declare"):
-            from cellwarden.settings.own_family import load
-
-            family = load(family)
         self.own_family = family
         self.part, self.family, row = parts.find(part, family)
         self.is_own = self.family is family

@@ -91,7 +91,7 @@ def show_both(key: str, value: "Any", settings: "Any") -> str:
     if key in _CURRENT_LEVELS or own_unit == "A":
         return units.show(value, "V") + (" (%.4g A)" % ((-value if key == "vciov" else value) / ohms) if ohms else "")
     if key in _RATIOS or own_unit == "C":
-        from cellwarden.settings import thermistor
+        from cellwarden.families import thermistor
 
         return "%.3g (%.1f C)" % (value, thermistor.celsius(value, settings.values))
     return show(key, value)
@@ -164,7 +164,7 @@ def _read(key: str, given: object, values: "Values", family: "Any") -> object:
         return _SWITCH[text]
     _, symbol, lowest, highest = kind
     if family.UNITS.get(key) == "C" or (key in _RATIOS and text[-1:] in ("c", "℃")):
-        from cellwarden.settings import thermistor
+        from cellwarden.families import thermistor
 
         value = thermistor.ratio(units.parse(given, "C"), values)
     else:

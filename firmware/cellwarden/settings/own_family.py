@@ -31,11 +31,6 @@ _OUTPUTS |= engine.BLEED | engine.BLEED_HIGH | engine.NO_BALANCE
 _MOST_STATUSES, _MOST_SPARE_OUTPUTS, _MOST_TERMS = 6, 4, 12
 
 
-def load(path: object) -> "OwnFamily":
-    with open(str(path), "rb") as file:
-        return OwnFamily(file.read().decode(), str(path))
-
-
 class OwnFamily:
     """Follows `protocols.Family`. What the file leaves out comes from its BASE."""
 
@@ -100,12 +95,12 @@ class OwnFamily:
                 self._given["declare"](r, s)
             finally:
                 r.referee, Condition.strict = None, False
-        declared = [latch[0] for latch in r.latches]
+        declared = [rule.name for rule in r.latches]
         listed = self.LATCHING + self.RETRYING
         for name in r.names + list(listed):
             if name not in declared and (name in listed or name not in STATUSES + _BOARD_RULES):
                 raise ValueError("%s: no rule has this name; there are %s" % (name, " ".join(declared)))
-        if r.counts_down and self.DRIVES_FUSE and not self.base:
+        if self.DRIVES_FUSE and not self.base and any(rule.counts_down for rule in r.latches):
             raise ValueError("counts_down: only an unbroken overcharge may blow a fuse")
         for name, source in _SOURCES.items():
             if name not in self.INPUTS and any(comparator[0] == source for comparator in r.comparators):
@@ -183,7 +178,7 @@ class _Referee:
 
     def __init__(self, r: Rules, family: OwnFamily) -> None:
         self._comparators, self._banks = r.comparators, r.banks
-        self._inherited = [latch[0] for latch in r.latches]
+        self._inherited = [rule.name for rule in r.latches]
         self._outputs = _OUTPUTS | sum(r.spare(name) for name in family.SPARE_OUTPUTS)
         self._outputs |= engine.FUSE if family.DRIVES_FUSE and not family.base else 0
 

@@ -4,11 +4,12 @@ import pytest
 
 from cellwarden.board import Board
 from cellwarden.board.board_rules import rules_for
-from cellwarden.board.plan import Plan
 from cellwarden.logic import Logic
+from cellwarden.planning import Plan
 from cellwarden.settings import Settings
 from cellwarden.settings.own_family import OwnFamily
-from cellwarden_tools import boards, own_family
+from cellwarden_tools.device import boards
+from cellwarden_tools.parts import own_family
 from support import EXAMPLES, MONITOR
 
 SLOW_RELEASE = """

@@ -4,8 +4,9 @@ import random
 
 import pytest
 
-from cellwarden import engine, engine_core, handover
+from cellwarden import engine, engine_core, table_layout
 from cellwarden.logic import Logic
+from cellwarden.planning import handover
 from cellwarden.settings import Settings
 from cellwarden.settings.own_family import OwnFamily
 from cellwarden_tools import Protector
@@ -70,7 +71,7 @@ def test_it_trips_when_the_counter_does_even_as_the_clock_wraps(on, seeds):
     expected, found = [], []
     for seed in seeds:
         with Protector(settings(), on=on) as protector:
-            protector.advance((engine.CLOCK_MASK - seed * 9000) / 1e6)
+            protector.advance((table_layout.CLOCK_MASK - seed * 9000) / 1e6)
             found.append(trips_at(protector, pulses(seed)))
         expected.append(counter_trips_at(pulses(seed), 40))
     assert found == expected and len(set(expected)) > 0.6 * len(seeds)
@@ -124,7 +125,7 @@ def test_while_a_board_waits_for_its_load_the_count_stands_still():
     protector = Protector(settings())
     trips_at(protector, [True] * 30)
     table = protector.runtime.logic.table
-    table[engine.MAY_PAUSE] = table[engine.RUNNING]
+    table[engine.MAY_PAUSE] = table[table_layout.RUNNING]
     assert trips_at(protector, [False] * 100 + [True] * 20) == 110
 
 
@@ -133,8 +134,8 @@ def test_a_step_that_passes_the_end_of_the_count_leaves_none():
     protector = Protector(settings())
     trips_at(protector, [True] * 30 + [False])
     table = protector.runtime.logic.table
-    engine.step(table, 29_250)
-    assert not table[engine.RUNNING] and trips_at(protector, [True] * 50) == 40
+    engine_core.step(table, 29_250)
+    assert not table[table_layout.RUNNING] and trips_at(protector, [True] * 50) == 40
 
 
 @pytest.mark.parametrize("place", [0, 1])
@@ -143,7 +144,7 @@ def test_once_a_board_has_waited_long_enough_the_count_runs_down(place):
     protector = Protector(Settings("COUNT", family=OwnFamily(source, "count.py")))
     trips_at(protector, [True] * 30)
     table = protector.runtime.logic.table
-    table[engine.MAY_PAUSE] = table[engine.RUNNING]
+    table[engine.MAY_PAUSE] = table[table_layout.RUNNING]
     trips_at(protector, [False] * 250)
     engine_core.end_pauses(table)
     assert trips_at(protector, [False] * 5 + [True] * 40) == 5 + 15

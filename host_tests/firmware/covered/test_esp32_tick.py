@@ -6,11 +6,11 @@ import pytest
 
 from cellwarden.board import Board, layout
 from cellwarden.chips import UnsupportedChip
-from cellwarden.kept_trips import KeptTrips
 from cellwarden.ports.esp32 import port_layout, words
+from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.rules import status_names
 from cellwarden.settings import Settings
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.esp32_registers import EFUSE, GPIO, OWN_BIT, SENS
 from cellwarden_tools.emulator.host_esp32 import HostEsp32
 

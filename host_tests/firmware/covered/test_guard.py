@@ -7,7 +7,7 @@ from cellwarden.board import Board, layout
 from cellwarden.ports import guard
 from cellwarden.rules import status_names
 from cellwarden.settings import Settings
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.host_esp32 import HostEsp32
 from cellwarden_tools.emulator.host_pico import HostPico
 from cellwarden_tools.emulator.waveforms import Chopped

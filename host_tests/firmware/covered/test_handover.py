@@ -6,8 +6,9 @@ from functools import cache
 
 import pytest
 
-from cellwarden import engine, handover
+from cellwarden import engine, engine_core, table_layout
 from cellwarden.logic import Logic
+from cellwarden.planning import handover
 from cellwarden.rules import Rules
 from cellwarden.settings import Settings
 from cellwarden_tools import Protector
@@ -19,7 +20,7 @@ from support.traces import PARTS, random_steps, run
 def latch_names(settings):
     rules = Rules(settings.cells)
     settings.family.declare(rules, settings.values)
-    return [latch[0] for latch in rules.latches]
+    return [rule.name for rule in rules.latches]
 
 
 @cache
@@ -98,5 +99,5 @@ def test_an_input_that_moved_while_the_new_table_was_prepared_is_not_lost(fault)
     handover.prepare(old, new)
     protector.set(**fault)
     handover.carry_over(old, new, handover.match(names, names))
-    engine.step(new, 32_000)
-    assert new[engine.OUTPUTS] & engine.DO_OFF
+    engine_core.step(new, 32_000)
+    assert new[table_layout.OUTPUTS] & engine.DO_OFF

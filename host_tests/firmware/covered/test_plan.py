@@ -4,8 +4,9 @@ import gc
 import weakref
 from types import SimpleNamespace
 
-from cellwarden.board import board_rules, plan
-from cellwarden_tools import boards
+from cellwarden import planning as plan
+from cellwarden.board import board_rules
+from cellwarden_tools.device import boards
 from support.host_firmware import reconfigure
 
 STORED = {"part": "S-82A1AAC", "overrides": {}, "calibration": {}}

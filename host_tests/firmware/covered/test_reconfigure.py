@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellwarden import engine, supervisor
+from cellwarden import engine, supervisor, table_layout
 from cellwarden.board import layout
 from support import EXAMPLES, host_firmware
 
@@ -188,7 +188,7 @@ def test_a_made_up_input_reaches_the_engine_and_a_stopped_tick_is_named(start):
     with pytest.raises(OSError, match="the tick has stopped"):
         reconfigure.post(engine.VINI, 0)
     board.configure(vdl=2.5)
-    assert supervisor.table[engine.STATE] & 1 << 5 and supervisor.words[layout.SENSING_POSTED_INPUT]
+    assert supervisor.table[table_layout.STATE] & 1 << 5 and supervisor.words[layout.SENSING_POSTED_INPUT]
 
 
 def test_a_board_that_is_not_protecting_has_no_plan_and_says_why(start):

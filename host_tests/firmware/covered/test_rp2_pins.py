@@ -2,9 +2,9 @@
 
 import pytest
 
-from cellwarden import engine, supervisor
+from cellwarden import engine, supervisor, table_layout
 from cellwarden.board import Board
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.waveforms import Chopped
 from firmware.covered.stand_ins import pio
 from support import EXAMPLES
@@ -147,7 +147,7 @@ def test_any_other_output_is_taken_back_and_recorded_while_the_gates_stay_on(fla
 
 def test_outputs_that_differ_from_the_state_are_right_again_in_5_ms(flash):
     pico = with_a_warning(flash)
-    supervisor.table[engine.OUTPUTS] = engine.DO_OFF
+    supervisor.table[table_layout.OUTPUTS] = engine.DO_OFF
     assert [(gate, on) for _, gate, on in pico.run(5000)] == [("do", False), ("do", True)]
     assert pico.asserted["warning"]
 

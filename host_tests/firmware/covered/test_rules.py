@@ -4,8 +4,9 @@ from itertools import product
 
 import pytest
 
-from cellwarden import engine, table
+from cellwarden import engine
 from cellwarden.conditions import NEVER
+from cellwarden.planning import table
 from cellwarden.rules import STATUSES, Rules
 from cellwarden.settings import Settings
 from cellwarden.settings.own_family import OwnFamily

@@ -2,10 +2,10 @@
 
 import pytest
 
-from cellwarden import engine, supervisor
+from cellwarden import engine, supervisor, table_layout
 from cellwarden.board import Board, layout
 from cellwarden.ports.sensing import count_charge
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from support import EXAMPLES
 
 ON, OFF = (True, True), (False, False)
@@ -155,13 +155,13 @@ def test_the_time_that_the_timer_took_to_start_is_no_stall(start):
     assert (board.timing().late_ticks, board.gates) == (0, ON)
 
 
-@pytest.mark.parametrize("word", [engine.OUTPUTS, engine.BALANCE, engine.STATE])
+@pytest.mark.parametrize("word", [table_layout.OUTPUTS, table_layout.BALANCE, table_layout.STATE])
 def test_whatever_makes_the_outputs_differ_from_the_state_lasts_5_ms_at_most_and_is_recorded(start, word):
     board = start("pico_5s", "S-8209AAA", inputs={"cell1": 2.0, "vm": 9})
     before = supervisor.table[word]
-    supervisor.table[word] ^= 0b1 if word == engine.STATE else 0b11
+    supervisor.table[word] ^= 0b1 if word == table_layout.STATE else 0b11
     board.run(5000)
-    if word == engine.STATE:  # a change that was never announced
+    if word == table_layout.STATE:  # a change that was never announced
         assert board.gates == OFF
     else:
         assert supervisor.table[word] == before and board.gates == (True, False)

@@ -8,10 +8,10 @@ from unittest.mock import Mock
 import pytest
 
 from cellwarden import fingerprint, supervisor
-from cellwarden.board.plan import Plan
-from cellwarden.kept_trips import KeptTrips
-from cellwarden.settings import store
-from cellwarden_tools import boards
+from cellwarden.board import store
+from cellwarden.planning import Plan
+from cellwarden.ports.kept_trips import KeptTrips
+from cellwarden_tools.device import boards
 from firmware.covered.stand_ins.whole_pico import STAMP
 from support.host_firmware import controls
 

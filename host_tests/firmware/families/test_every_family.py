@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellwarden import engine
+from cellwarden import engine, engine_core
 from cellwarden.board import legend
 from cellwarden.logic import Logic
 from cellwarden.settings import Settings
@@ -108,7 +108,7 @@ def test_a_cell_inside_a_hysteresis_band_starts_as_normal(volts):
 )
 def test_a_trip_from_before_a_reset_is_active_again(part, volts, bit):
     logic = Logic(Settings(part, 1))
-    engine.restore(logic.table, bit | engine.POWER_SAVE, 0, 0)  # neither family has power save
+    engine_core.restore(logic.table, bit | engine.POWER_SAVE, 0, 0)  # neither family has power save
     logic.set({"cell1": round(volts * 1e6), "vm": 100_000})
     logic.advance(10**7)
     assert logic.result()[0] == bit
@@ -119,7 +119,7 @@ def test_a_trip_from_before_a_reset_is_active_again(part, volts, bit):
 
 def test_a_reset_keeps_which_cell_of_a_chain_had_tripped():
     logic = Logic(Settings("S-8209AAA"))
-    engine.restore(logic.table, 1, 0b010, 0)
+    engine_core.restore(logic.table, 1, 0b010, 0)
     logic.set({"cell1": 4_020_000, "cell2": 3_500_000, "cell3": 4_020_000})
     assert logic.result()[0] == 1
     logic.advance(10**6)

@@ -7,8 +7,9 @@ import pytest
 from cellwarden.board.board_rules import rules_for
 from cellwarden.settings import Settings
 from cellwarden.settings.own_family import OwnFamily
-from cellwarden_tools import Pack, Protector, Simulation, boards
-from cellwarden_tools.build import tree
+from cellwarden_tools import Pack, Protector, Simulation
+from cellwarden_tools.device import boards
+from cellwarden_tools.device.build import tree
 from support import EXAMPLES, after, gates, pinned
 from support.host_firmware import HostFirmware
 

@@ -4,7 +4,7 @@ import json
 
 import vfs
 
-from cellwarden.settings import store
+from cellwarden.board import store
 
 BLOCK, BLOCKS = 4096, 12
 

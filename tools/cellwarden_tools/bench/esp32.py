@@ -3,7 +3,7 @@
 from typing import Any
 
 from cellwarden.settings import Settings
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from cellwarden_tools.emulator import esp32_stand_in
 from cellwarden_tools.emulator.adc import NoisyEsp32Adc
 

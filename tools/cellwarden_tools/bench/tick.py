@@ -9,14 +9,16 @@ from cellwarden import engine
 from cellwarden.board.layout import TICK_US
 from cellwarden.chips import Rp2040
 from cellwarden.settings import Settings
-from cellwarden_tools import boards, build
 from cellwarden_tools.bench import short
-from cellwarden_tools.cross_compiler import compile_text
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.adc import RealisticAdc
 from cellwarden_tools.emulator.chip import Chip
 from cellwarden_tools.emulator.flash_cache import HALF_SPEED_DIVIDER, PICO_DIVIDER
 from cellwarden_tools.emulator.profile import busy_per_tick, interrupts
 from cellwarden_tools.emulator.rig import Rig
+from cellwarden_tools.toolchain import firmware
+from cellwarden_tools.toolchain.cross_compiler import compile_text
+from cellwarden_tools.toolchain.rewrite import for_micropython
 
 _MONITOR = dict(
     vdiov1=0.05, tdiov1=0.032, vdiov2=0.1, tdiov2=0.016, vshort=0.3, tshort=280e-6, vciov=-0.05, tciov=0.008
@@ -179,9 +181,9 @@ def logic_times(settings: Settings) -> dict[str, float]:
     """One step of the engine as viper, and the same source as bytecode, with memory views for pointers."""
     from cellwarden.logic import Logic
 
-    source = (build.PACKAGE / "engine_core.py").read_text(encoding="utf-8")
+    source = (firmware.PACKAGE / "engine_core.py").read_text(encoding="utf-8")
     plain = source.replace("@micropython.viper", "").replace("uint(", "memoryview(")
-    pointer = r"ptr32\(\s*(base|memoryview\(\w+\))\s*\+\s*([^\n]*?) \* _WORD_BYTES\s*\)"
+    pointer = r"ptr32\(\s*(base|memoryview\(\w+\))\s*\+\s*([^\n]*?)\s+\* table_layout.WORD_BYTES\s*\)"
     plain = re.sub(pointer, r"\1[\2:]", plain, flags=re.DOTALL)
     logic = Logic(settings)
     logic.set(
@@ -189,7 +191,12 @@ def logic_times(settings: Settings) -> dict[str, float]:
         | {f"cell{n + 1}": 3_500_000 for n in range(settings.cells)}
     )
     modules = {"as_viper": source, "as_bytecode": plain}
-    chip = Chip({f"{name}.mpy": compile_text(text, name, Rp2040.architecture) for name, text in modules.items()})
+    chip = Chip(
+        {
+            f"{name}.mpy": compile_text(for_micropython(text), name, Rp2040.architecture)
+            for name, text in modules.items()
+        }
+    )
     printed = chip.execute(
         f"words, vini, zero = {(logic.table.tobytes(), engine.VINI, engine.ZERO)!r}\n{_TIME_LOGIC}", 20e6
     )

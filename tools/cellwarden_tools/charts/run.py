@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellwarden.settings import Settings
+from cellwarden_tools.api.timeline import Entry, Timeline
 from cellwarden_tools.playback.feed import Feed
 from cellwarden_tools.recordings.recording import Chunk
-from cellwarden_tools.timeline import Entry, Timeline
 
 if TYPE_CHECKING:
     from cellwarden_tools.simulation.loop import Simulation

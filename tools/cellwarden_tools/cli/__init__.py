@@ -45,7 +45,7 @@ def _common_options(
 
 def demo() -> None:
     """Show a protector cut and recover, on an emulated RP2040. Writes demo.png."""
-    from cellwarden_tools.demo import main as run_the_demo
+    from cellwarden_tools.cli.demo import main as run_the_demo
 
     raise typer.Exit(run_the_demo())
 

@@ -129,7 +129,7 @@ def boards(
     family: options.Family = None,
 ) -> None:
     """List the boards, or show one's pins; with --part, its error budget."""
-    from cellwarden_tools import boards as known
+    from cellwarden_tools.device import boards as known
     from cellwarden_tools.hardware.budget import budget
     from cellwarden_tools.hardware.tables import PIN_HEADERS, pins
 

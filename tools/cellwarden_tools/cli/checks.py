@@ -9,10 +9,10 @@ from typer import Argument, Exit, Option
 
 from cellwarden.board import Board
 from cellwarden.settings import Settings, parts, units
-from cellwarden_tools import own_family
+from cellwarden_tools.api.protector import Protector
 from cellwarden_tools.cli import options, output
 from cellwarden_tools.errors import UserError
-from cellwarden_tools.protector import Protector
+from cellwarden_tools.parts import own_family
 
 
 def verify(
@@ -34,7 +34,8 @@ def verify(
     shunt: options.Shunt = None,
 ) -> None:
     """Carry out the datasheet's measurements, and judge them by its limits. Exits with 1 if one fails."""
-    from cellwarden_tools import boards, datasheets
+    from cellwarden_tools import datasheets
+    from cellwarden_tools.device import boards
     from cellwarden_tools.verification import gaps, report
 
     own = own_family.load(family)

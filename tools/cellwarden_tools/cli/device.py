@@ -26,8 +26,8 @@ def build(
     chip: Annotated[str | None, Option(metavar="NAME", help="rp2350 for a Pico 2; else the board's usual one.")] = None,
 ) -> None:
     """Write the exact tree of files that goes on a board."""
-    from cellwarden_tools import boards
-    from cellwarden_tools.build import tree, write
+    from cellwarden_tools.device import boards
+    from cellwarden_tools.device.build import tree, write
 
     target = boards.on_chip(boards.load(board), chip)
     settings = options.settings(part, cells, overrides, family, target.shunt)
@@ -63,11 +63,12 @@ def flash(
 ) -> None:
     """Build, install, read back, restart, and report the status. Overrides and a calibration are kept."""
     from cellwarden.board.board_rules import rules_for
-    from cellwarden_tools import boards, own_family
+    from cellwarden_tools.device import boards
     from cellwarden_tools.link.carry_over import Request
     from cellwarden_tools.link.connection import Connection, LinkLost
     from cellwarden_tools.link.flash import awaits_calibration
     from cellwarden_tools.link.flash import flash as install
+    from cellwarden_tools.parts import own_family
 
     own, target = own_family.load(family), boards.load(board)
     part = own_family.only_part(own) if part is None else part
@@ -115,9 +116,9 @@ def emulate(
     ] = None,
 ) -> None:
     """Boot a build on an emulated RP2040, and serve its REPL until Ctrl-C."""
-    from cellwarden_tools import boards
-    from cellwarden_tools.emulated_board import rig_for
-    from cellwarden_tools.protector import Protector
+    from cellwarden_tools.api.emulated_board import rig_for
+    from cellwarden_tools.api.protector import Protector
+    from cellwarden_tools.device import boards
     from cellwarden_tools.simulation.scenario import Scenario
 
     target, story = boards.load(board), Scenario(scenario, family) if scenario else None

@@ -5,8 +5,8 @@ from typing import Any
 
 from cellwarden import families
 from cellwarden.settings.own_family import OwnFamily
-from cellwarden_tools import own_family
 from cellwarden_tools.errors import UserError
+from cellwarden_tools.parts import own_family
 
 
 class Filter:

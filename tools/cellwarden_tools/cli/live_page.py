@@ -39,7 +39,8 @@ def live(
         raise UserError("a board on a port has its own part: give only --port, or only the part")
     if not (port or part or family):
         raise UserError("name a part with --part, such as S-82A1AAC, or a board's port with --port")
-    from cellwarden_tools import boards, power_path
+    from cellwarden_tools.api import power_path
+    from cellwarden_tools.device import boards
 
     shunt, fets = (boards.load(board).shunt if board else power_path.USUAL_SHUNT), power_path.USUAL_FETS
     settings = (
@@ -66,8 +67,8 @@ def live(
 
 def _on_the_emulator(settings: Any, board: str | None, main: Any) -> tuple[Any, Any]:
     """The page's source, and the server of the board's REPL."""
-    from cellwarden_tools import boards
-    from cellwarden_tools.emulated_board import rig_for
+    from cellwarden_tools.api.emulated_board import rig_for
+    from cellwarden_tools.device import boards
     from cellwarden_tools.live.board_source import BoardSource
     from cellwarden_tools.live.pack_source import PackSource
 

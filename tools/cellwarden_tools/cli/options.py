@@ -7,11 +7,11 @@ from typing import Annotated
 from typer import Context, Option
 
 from cellwarden.settings import Settings, units
-from cellwarden_tools import own_family
 from cellwarden_tools.cli import output
 from cellwarden_tools.datasheets.corners import CORNERS
 from cellwarden_tools.datasheets.limits import celsius
 from cellwarden_tools.errors import UserError
+from cellwarden_tools.parts import own_family
 
 
 def _log_the_conversation(context: Context, asked: bool) -> bool:

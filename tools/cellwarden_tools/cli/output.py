@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from cellwarden_tools.timeline import Entry
+from cellwarden_tools.api.timeline import Entry
 
 _LONGEST_TIMELINE = 200
 _FIRST_ESTIMATE_S = 3.0

@@ -58,8 +58,8 @@ def replay(
     save_mapping: reading.SaveMapping = None,
 ) -> None:
     """Run a recording through a protector: would it have tripped, and how nearly?"""
-    from cellwarden_tools import boards
     from cellwarden_tools.charts.run import of_replay
+    from cellwarden_tools.device import boards
     from cellwarden_tools.playback import margins as nearness
     from cellwarden_tools.playback.feed import Feed
     from cellwarden_tools.playback.replay import replay as run

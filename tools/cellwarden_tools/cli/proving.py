@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from cellwarden.settings import Settings, units
-from cellwarden_tools import own_family
 from cellwarden_tools.cli import options, output
 from cellwarden_tools.errors import UserError
+from cellwarden_tools.parts import own_family
 
 if TYPE_CHECKING:
     from cellwarden_tools.proof.exploration import Problem

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from cellwarden.settings import Settings
 from cellwarden_tools import datasheets
+from cellwarden_tools.api.timeline import Entry
 from cellwarden_tools.datasheets import corners, limits
 from cellwarden_tools.errors import UserError
-from cellwarden_tools.timeline import Entry
 
 if TYPE_CHECKING:
     from cellwarden_tools.charts.run import Run

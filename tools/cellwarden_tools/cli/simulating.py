@@ -34,7 +34,7 @@ def simulate(
     shunt: Annotated[str | None, Option(metavar="R", help="The pack's shunt, in place of the scenario's.")] = None,
 ) -> None:
     """Run a protector in closed loop with a simulated pack. Exits with 1 if an expectation fails."""
-    from cellwarden_tools import boards
+    from cellwarden_tools.device import boards
     from cellwarden_tools.simulation.scenario import Scenario, built_in
 
     if listing:

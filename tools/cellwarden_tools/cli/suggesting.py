@@ -21,7 +21,7 @@ def suggest(
     json: options.Json = False,
 ) -> None:
     """Name the parts, the settings, the shunt and the board that fit a pack."""
-    from cellwarden_tools import suggestion
+    from cellwarden_tools.hardware import suggestion
 
     charge = None if charge_amps is None else options.quantity("--charge-amps", charge_amps, "A")
     found = suggestion.suggest(chemistry, cells, options.quantity("--amps", amps, "A"), charge)

@@ -4,10 +4,11 @@ from copy import copy
 
 from cellwarden import engine
 from cellwarden.conditions import micro
-from cellwarden.settings import Settings, overrides, thermistor
+from cellwarden.families import thermistor
+from cellwarden.settings import Settings, overrides
 from cellwarden_tools import datasheets
+from cellwarden_tools.datasheets.declared import rules_of
 from cellwarden_tools.datasheets.limits import DETECTION_OF, ROOM_C, limits
-from cellwarden_tools.declared import rules_of
 
 CORNERS = ("typical", "earliest", "latest")
 # A release level goes the way of its detection level, and a release delay the way of its capacitor.

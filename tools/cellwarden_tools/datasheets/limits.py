@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from math import isclose
 from typing import Any, NamedTuple
 
-from cellwarden.settings import Settings, thermistor, units
+from cellwarden.families import thermistor
+from cellwarden.settings import Settings, units
 from cellwarden_tools import datasheets
 
 ROOM_C = 25.0

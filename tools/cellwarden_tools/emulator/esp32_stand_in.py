@@ -11,14 +11,14 @@ from typing import Any
 
 from cellwarden.board import Board, layout
 from cellwarden.chips import Rp2040
-from cellwarden.kept_trips import KeptTrips
+from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.settings import Settings
-from cellwarden_tools import build
-from cellwarden_tools.cross_compiler import compile_text
+from cellwarden_tools.device import build
 from cellwarden_tools.emulator.adc import IdealAdc
 from cellwarden_tools.emulator.board_model import BoardModel, nominal_calibration
 from cellwarden_tools.emulator.chip import Chip
 from cellwarden_tools.emulator.esp32_registers import EFUSE, GPIO, SENS, Esp32Registers
+from cellwarden_tools.toolchain.cross_compiler import compile_text
 
 BOOT_LINE = b"__import__('esp32_start')\n"
 _OWN_MODULES = {"esp32_start": "esp32_start", "esp32_machine": "esp32_machine", "frozen/machine": "esp32_frozen"}

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from importlib.util import module_from_spec, spec_from_file_location
 from typing import Any
 
-from cellwarden import engine
+from cellwarden import engine, table_layout
 from cellwarden.board import Board, layout
-from cellwarden.board.plan import Plan
+from cellwarden.planning import Plan
 from cellwarden.settings import Settings
-from cellwarden_tools import build
 from cellwarden_tools.emulator.adc import IdealAdc
 from cellwarden_tools.emulator.board_model import BoardModel, Surroundings, nominal_calibration
+from cellwarden_tools.toolchain import firmware
 
 
 class Registers:
@@ -30,7 +30,7 @@ class Registers:
 
 def copy_of_tick(port: str, pointer: Callable[[Any], Any]) -> Any:
     """A port's `tick.py` for one board alone. `pointer` is its `ptr32`, through which it reaches the models."""
-    spec = spec_from_file_location("tick", build.PACKAGE / "ports" / port / "tick.py")
+    spec = spec_from_file_location("tick", firmware.PACKAGE / "ports" / port / "tick.py")
     assert spec and spec.loader
     module: Any = module_from_spec(spec)
     spec.loader.exec_module(module)
@@ -49,13 +49,13 @@ class HostBoard(BoardModel):
         plan = Plan(board, stored | {"calibration": nominal_calibration(board)}, own=settings.own_family)
         self.period_us = [layout.TICK_US]  # each port lets its ticks drift
         self._surroundings = surroundings or self.front_end
-        self.sensing, self._table = plan.scan.words, plan.table
+        self.sensing, self._table = plan.new_sensing_array(), plan.table
         self._channels = {slot: plan.scan.channel_of(name) for name, slot in plan.scan.slots.items()}
         self._lines = {name: board.line(gpio) for name, gpio in board.outputs.items() if gpio in board.plain_outputs()}
         self._now, self._next_tick = 0.0, float(layout.TICK_US)
         self.sensing[layout.SENSING_PENDING_EVENT] = layout.KIND_CHANGE
         if self.sensing[layout.SENSING_POWER_ON_HELPERS]:
-            self._table[engine.OUTPUTS] = engine.PULL_VDD
+            self._table[table_layout.OUTPUTS] = engine.PULL_VDD
         self.sensing[layout.SENSING_STALL_LIMIT_US] = self.sensing[layout.SENSING_STALL_LIMIT_US] or 2 * layout.TICK_US
 
     @property
@@ -69,7 +69,7 @@ class HostBoard(BoardModel):
 
     @property
     def statuses(self) -> int:
-        return self._table[engine.STATE] & self._table[engine.STATUS_BITS]
+        return self._table[table_layout.STATE] & self._table[table_layout.STATUS_BITS]
 
     def _run(self, duration_us: float) -> None:
         """Run the ticks that begin in this time."""

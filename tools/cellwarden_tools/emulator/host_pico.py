@@ -7,8 +7,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from cellwarden import engine, kept_trips
+from cellwarden import table_layout
 from cellwarden.board import Board, layout
+from cellwarden.ports import kept_trips
 from cellwarden.ports.rp2 import pad, port_layout
 from cellwarden.settings import Settings
 from cellwarden_tools.emulator.adc import IdealAdc
@@ -71,9 +72,9 @@ class Core:
         self.code.tick(port)
 
     def _sense(self, words: Any, table: Any) -> int:
-        before = table[engine.NOW]
+        before = table[table_layout.NOW]
         changed: int = self._real_sense(words, table)
-        self.clock.tick((_SENSE + _STEP * (table[engine.NOW] != before)) * self.slowness)
+        self.clock.tick((_SENSE + _STEP * (table[table_layout.NOW] != before)) * self.slowness)
         return changed
 
     def _taking(self, nanoseconds: int, function: Callable[[Any], int]) -> Callable[[Any], int]:

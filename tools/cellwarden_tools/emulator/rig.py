@@ -7,7 +7,7 @@ from rp2040py.gpio_pin import GPIOPinState
 
 from cellwarden.board import Board, layout
 from cellwarden.chips import Rp2040, Rp2350
-from cellwarden.kept_trips import KeptTrips
+from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden_tools.emulator.adc import IdealAdc
 from cellwarden_tools.emulator.board_model import BoardModel, Surroundings
 from cellwarden_tools.emulator.chip import Chip

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from cellwarden_tools.device.report_lines import OPENING
 from cellwarden_tools.emulator.chip import Chip
 from cellwarden_tools.errors import UserError
-from cellwarden_tools.link.report_lines import OPENING
 
 if TYPE_CHECKING:
     from cellwarden_tools.emulator.pseudo_terminal import PseudoTerminal

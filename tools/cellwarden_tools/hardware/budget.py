@@ -11,8 +11,8 @@ from cellwarden.board.board_rules import GUARD_BAND, rules_for
 from cellwarden.ports.esp32 import words as esp32_words
 from cellwarden.rules import Rules
 from cellwarden.settings import Settings, overrides
+from cellwarden_tools.datasheets.declared import rules_of
 from cellwarden_tools.datasheets.limits import limits
-from cellwarden_tools.declared import rules_of
 from cellwarden_tools.emulator import adc
 from cellwarden_tools.errors import UserError
 
@@ -104,7 +104,7 @@ def cell_limits(board: Board, settings: Settings, calibrated: Collection[str]) -
 def _cell_level(key: str, gate: int, settings: Settings) -> float | None:
     """The level at which one cell turns this gate off: that of a rule with no other condition, or else this setting."""
     rules, is_lower = rules_of(settings), gate == engine.DO_OFF
-    cutting = [trip for name, trip, *_ in rules.latches if rules.driving(gate) & rules.bit(name)]
+    cutting = [rule.trip for rule in rules.latches if rules.driving(gate) & rules.bit(rule.name)]
     levels = [
         level // 10 / 1e5
         for place, (source, level, below) in enumerate(rules.comparators)

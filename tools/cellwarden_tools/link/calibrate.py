@@ -5,7 +5,8 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any, Protocol
 
-from cellwarden.settings import store, units
+from cellwarden.board import store
+from cellwarden.settings import units
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.link.connection import LinkLost
 
@@ -15,7 +16,7 @@ _LARGEST_OFFSET_COUNTS = 40
 _DESCRIBE = """
 import cellwarden
 cellwarden.status()
-from cellwarden import reconfigure
+from cellwarden.planning import reconfigure
 plan = reconfigure.plan()
 names = [name for name in plan.scan.slots if not name.startswith("c") or name.startswith("cell")]
 result = {name: plan.scan.board.channels[name] for name in names}

@@ -10,7 +10,7 @@ from cellwarden import __version__, chips
 from cellwarden.board import Board, sel_pins
 from cellwarden.ports.rp2 import port_layout
 from cellwarden.settings import parts
-from cellwarden_tools import build
+from cellwarden_tools.device import build
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.hardware.budget import cell_limits
 from cellwarden_tools.link import installed, versions

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from cellwarden.board import Board
+from cellwarden.board import Board, store
 from cellwarden.board.checks import check
-from cellwarden.settings import Settings, store
-from cellwarden_tools import boards
+from cellwarden.settings import Settings
+from cellwarden_tools.device import boards
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.link.carry_over import Request, listed
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Generator, Iterator
 from queue import SimpleQueue
 from typing import Any, TextIO
 
+from cellwarden_tools.device.report_lines import OPENING, ReportLines
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.link import versions
 from cellwarden_tools.link.connection import Connection
-from cellwarden_tools.link.report_lines import OPENING, ReportLines
 
 Snapshot = dict[str, Any]
 INTERRUPTED = "the board sent no report, so its main.py was interrupted; cellwarden.report(1) in it avoids that"

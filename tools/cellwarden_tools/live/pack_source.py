@@ -11,18 +11,19 @@ from typing import Any
 
 from cellwarden.board import Board
 from cellwarden.board.legend import CURRENT_LEVELS, describe
+from cellwarden.families import thermistor
 from cellwarden.repl import explain
 from cellwarden.rules import BOARD_STATUSES, STATUSES
-from cellwarden.settings import Settings, thermistor
+from cellwarden.settings import Settings
+from cellwarden_tools.api.protector import cell_window
+from cellwarden_tools.api.timeline import Entry
 from cellwarden_tools.link.connection import Connection
 from cellwarden_tools.live.source import Event, History, Source
-from cellwarden_tools.protector import cell_window
 from cellwarden_tools.simulation import curve
 from cellwarden_tools.simulation.loop import Simulation
 from cellwarden_tools.simulation.pack import Pack
 from cellwarden_tools.simulation.scenario import FORMAT
 from cellwarden_tools.simulation.stage import body_diode
-from cellwarden_tools.timeline import Entry
 
 _FRAME_S = 0.05
 _MOST_CHANGES_PER_FRAME = 200

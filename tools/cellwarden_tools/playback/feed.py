@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellwarden.settings import Settings, thermistor
-from cellwarden_tools import power_path
+from cellwarden.families import thermistor
+from cellwarden.settings import Settings
+from cellwarden_tools.api import power_path
+from cellwarden_tools.api.protector import CELL_LIMIT, PIN_LIMIT
 from cellwarden_tools.errors import UserError
-from cellwarden_tools.protector import CELL_LIMIT, PIN_LIMIT
 from cellwarden_tools.recordings.recording import Chunk, Recording
 from cellwarden_tools.recordings.values import CTL_WORDS, Floats
 

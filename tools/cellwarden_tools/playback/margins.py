@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellwarden.settings import Settings, thermistor, units
+from cellwarden.families import thermistor
+from cellwarden.settings import Settings, units
+from cellwarden_tools.api.timeline import Timeline
 from cellwarden_tools.playback.feed import Feed, Integers, Rows
-from cellwarden_tools.timeline import Timeline
 
 # Each limit's signal, and whether it is an upper limit.
 LIMITS = {

@@ -6,12 +6,13 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from cellwarden import engine, table
+from cellwarden import engine, table_layout
 from cellwarden.board import Board
 from cellwarden.logic import INPUTS, Logic
+from cellwarden.planning import table
 from cellwarden_tools import runtimes
+from cellwarden_tools.api.protector import Protector
 from cellwarden_tools.playback.feed import Feed, Integers, Rows
-from cellwarden_tools.protector import Protector
 
 # For each direction of the current, these outputs give every way in which VM is inferred.
 _OUTPUT_CASES = (0, engine.CO_OFF, engine.DO_OFF | engine.PULL_VDD)
@@ -26,7 +27,7 @@ class Regions:
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
         words = Logic(feed.settings).table
-        self._share = words[engine.RATIO] / 32768
+        self._share = words[table_layout.RATIO] / 32768
         self._levels = {source: np.array(table.levels(words, source)) for source in range(engine.VINI, engine.CELL + 1)}
 
     def of(self, name: str, values: Integers) -> Integers:

@@ -14,18 +14,19 @@ import numpy as np
 
 from cellwarden.settings import Settings, parts, units
 from cellwarden.settings.own_family import OwnFamily
-from cellwarden_tools import own_family, power_path
+from cellwarden_tools.api import power_path
+from cellwarden_tools.api.protector import Protector
 from cellwarden_tools.datasheets import has_tolerances
 from cellwarden_tools.datasheets.corners import at_corner
 from cellwarden_tools.datasheets.limits import ROOM_C
 from cellwarden_tools.datasheets.limits import cautions as limit_cautions
 from cellwarden_tools.errors import UserError
+from cellwarden_tools.parts import own_family
 from cellwarden_tools.playback.feed import Feed, assumptions, sensing_cautions
 from cellwarden_tools.playback.margins import LIMITS, cell_extremes, margins
 from cellwarden_tools.playback.replay import replay
 from cellwarden_tools.playback.sustained import Question, Sustained
 from cellwarden_tools.playback.temperature import RATIO_KEYS, TemperatureWatch
-from cellwarden_tools.protector import Protector
 from cellwarden_tools.recordings.recording import Recording
 
 VERDICTS = ("passes", "marginal", "trips")

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cellwarden.settings import Settings
+from cellwarden_tools.api.protector import Protector
 from cellwarden_tools.playback.feed import Feed, Rows
 from cellwarden_tools.playback.margins import charging
 from cellwarden_tools.playback.sustained import Sustained
-from cellwarden_tools.protector import Protector
 
 RATIO_KEYS = ("rthch", "rthcl", "rthdh", "rthdl")
 _MILD = 0.5

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from cellwarden import engine
+from cellwarden import engine, engine_core, table_layout
 from cellwarden.logic import INPUTS, Logic
+from cellwarden.planning.table import levels
 from cellwarden.settings import Settings
-from cellwarden.table import levels
-from cellwarden_tools import power_path
+from cellwarden_tools.api import power_path
 from cellwarden_tools.proof import states
 from cellwarden_tools.proof.exploration import RETRY_ADVICE, Problem, Step
 from cellwarden_tools.proof.regions import Inputs
@@ -36,27 +36,27 @@ def _hold(settings: Settings, rest: Inputs, sensed: int) -> tuple[int, bool, flo
     table, inputs = logic.table, {name: round(value * 1e6) for name, value in rest.items()}
     vdd = sum(value for name, value in inputs.items() if name.startswith("cell"))
     direction = (sensed < 0) - (sensed > 0)
-    table[engine.STATE] = 0  # as after the first charger, for a part that starts off
+    table[table_layout.STATE] = 0  # as after the first charger, for a part that starts off
     logic.set(inputs)
     retrying = states.bits_of(settings.family.RETRYING, logic.names)
     retries_at: dict[object, int] = {}  # for each moment at which the gates changed, the retries until then
     gates = retries = 0
     for _ in range(_MOST_STEPS):
-        outputs = table[engine.OUTPUTS]
+        outputs = table[table_layout.OUTPUTS]
         share, dropped, offset = power_path.vm_terms(direction, outputs)
         vm = share * vdd + dropped * round(sensed * path.ohms / path.sense_ohms) + offset
         logic.set({"vini": sensed * dropped, "vm": vm})
-        if table[engine.OUTPUTS] & _BOTH_OFF != gates:
-            gates = table[engine.OUTPUTS] & _BOTH_OFF
+        if table[table_layout.OUTPUTS] & _BOTH_OFF != gates:
+            gates = table[table_layout.OUTPUTS] & _BOTH_OFF
             timers = tuple(ending.seconds for ending in states.endings(table, settings.cells))
             if (moment := (states.state_of(table), timers)) in retries_at:
                 return gates, retries_at[moment] == retries, logic.now / 1e6
             retries_at[moment] = retries
-        if table[engine.OUTPUTS] == outputs:
-            if not table[engine.RUNNING] or table[engine.RESTLESS]:
+        if table[table_layout.OUTPUTS] == outputs:
+            if not table[table_layout.RUNNING] or table[table_layout.RESTLESS]:
                 break
-            logic.now += table[engine.WAIT]
-            before = table[engine.STATE]
-            engine.step(table, table[engine.WAIT])
-            retries += bool(before & ~table[engine.STATE] & retrying)
+            logic.now += table[table_layout.WAIT]
+            before = table[table_layout.STATE]
+            engine_core.step(table, table[table_layout.WAIT])
+            retries += bool(before & ~table[table_layout.STATE] & retrying)
     return gates, False, logic.now / 1e6

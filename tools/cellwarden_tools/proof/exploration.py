@@ -14,12 +14,12 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
-from cellwarden import engine
+from cellwarden import engine, table_layout
 from cellwarden.logic import Logic
 from cellwarden.rules import status_names
 from cellwarden.settings import Settings
+from cellwarden_tools.parts.faults import RATIOS, Fault, Faults
 from cellwarden_tools.proof import states
-from cellwarden_tools.proof.faults import RATIOS, Fault, Faults
 from cellwarden_tools.proof.regions import Inputs, Region, Regions
 from cellwarden_tools.proof.states import Ending, State, Table
 
@@ -100,17 +100,17 @@ class Exploration:
         outputs = states.outputs_of(self.regions[0].started, state)
         for region, moves in zip(self.regions, self._moves, strict=True):
             table = states.settle(region.started, state)
-            if table[engine.OUTPUTS] & engine.FUSE and not state[0] & 1:
+            if table[table_layout.OUTPUTS] & engine.FUSE and not state[0] & 1:
                 self._report("fuse", "", "the fuse output comes on without its delay", [*way, Step(region.inputs, 0.0)])
-            if states.state_of(table) != state or table[engine.RESTLESS]:
+            if states.state_of(table) != state or table[table_layout.RESTLESS]:
                 endings = [Ending(0, 0.0, table)]
             else:
                 endings = states.endings(table, self.settings.cells)
                 self._judge(state, region, table, endings)
             following = []
             for _, seconds, later in endings:
-                if later[engine.RESTLESS]:
-                    name = self._names[later[engine.RESTLESS].bit_length() - 1]
+                if later[table_layout.RESTLESS]:
+                    name = self._names[later[table_layout.RESTLESS].bit_length() - 1]
                     text = f"the rule {name} sets and clears without end, in no time"
                     self._report("oscillation", "", text, self._onward(state, region, seconds))
                     continue
@@ -128,14 +128,14 @@ class Exploration:
         return bool(state[0] & ~following[0] & self._retrying and endings[0].timer)
 
     def _judge(self, state: State, region: Region, table: Table, endings: list[Ending]) -> None:
-        outputs = table[engine.OUTPUTS]
+        outputs = table[table_layout.OUTPUTS]
         if not endings:
             self._resting[state] = outputs
         for fault in region.faults:
             is_cut = outputs & fault.gates == fault.gates
             if is_cut and fault.kind in self._cut:
                 continue
-            statuses = status_names(state[0] & table[engine.STATUS_BITS], self.settings.family.STATUSES)
+            statuses = status_names(state[0] & table[table_layout.STATUS_BITS], self.settings.family.STATUSES)
             if self._faults.is_masked(fault.kind, region.inputs, statuses, outputs):
                 self._masked |= set() if is_cut else {fault.kind}
             elif is_cut:
@@ -145,7 +145,7 @@ class Exploration:
                 self._judge_fault(state, region, fault, endings)
         for _, seconds, later in endings:
             whole = region.faults and seconds == self.settings.values.get("tcu")
-            if later[engine.OUTPUTS] & ~outputs & engine.FUSE and not whole:
+            if later[table_layout.OUTPUTS] & ~outputs & engine.FUSE and not whole:
                 way = [*self.ways[state], Step(region.inputs, seconds)]
                 self._report("fuse", "", "the fuse output comes on without a whole overcharge", way)
 
@@ -155,7 +155,7 @@ class Exploration:
         allowed = within + self._faults.figures.get("tchip", 0)
 
         def cuts(ending: Ending, seconds: float) -> bool:
-            return ending.seconds <= seconds and ending.table[engine.OUTPUTS] & fault.gates == fault.gates
+            return ending.seconds <= seconds and ending.table[table_layout.OUTPUTS] & fault.gates == fault.gates
 
         last, first = {each.timer for each in endings if cuts(each, within)}, set()
         for ending in () if last else endings:
@@ -224,7 +224,7 @@ class Exploration:
         """A user's own helpers may be set in normal use."""
         if not self.settings.is_own:
             return not any(state)
-        statuses = state[0] & self.regions[0].started[engine.STATUS_BITS]
+        statuses = state[0] & self.regions[0].started[table_layout.STATUS_BITS]
         return not (statuses or any(state[1:]) or self._resting.get(state, _BOTH_OFF) & _BOTH_OFF)
 
     def _describe(self, state: State) -> str:

@@ -3,7 +3,7 @@
 from itertools import combinations
 
 from cellwarden.settings import Settings
-from cellwarden_tools.proof.faults import Faults
+from cellwarden_tools.parts.faults import Faults
 from cellwarden_tools.proof.regions import Regions
 
 _MOST_CELLS = 3  # of a part that latches each cell by itself

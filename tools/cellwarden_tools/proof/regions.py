@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterable
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
-from cellwarden import engine
+from cellwarden import engine, engine_core, table_layout
 from cellwarden.board.scan import CELL_BOUNDS
 from cellwarden.logic import INPUTS, Logic
+from cellwarden.planning.table import levels
 from cellwarden.settings import Settings
-from cellwarden.table import levels
-from cellwarden_tools.proof.faults import CURRENT_LEVELS, RATIOS, Fault, Faults
+from cellwarden_tools.api.protector import resting_cell
+from cellwarden_tools.parts.faults import CURRENT_LEVELS, RATIOS, Fault, Faults
 from cellwarden_tools.proof.states import Table
-from cellwarden_tools.protector import resting_cell
 
 Inputs = dict[str, float]
 GROUPS = {"cells": (), "current": ("vini",), "heat": ("th",), "pins": ("ctl", "ctlc", "ctld", "psi")}
@@ -31,7 +31,7 @@ class Regions:
     def __init__(self, settings: Settings, faults: Faults) -> None:
         self._settings, self._faults = settings, faults
         self._blank = Logic(settings).table
-        self.has_banks = self._blank[engine.BANKS] != self._blank[engine.LATCHES]
+        self.has_banks = self._blank[table_layout.BANKS] != self._blank[table_layout.LATCHES]
         self._cells = [f"cell{cell + 1}" for cell in range(settings.cells)]
         self.rest: Inputs = dict.fromkeys(self._cells, resting_cell(settings)) | settings.family.INPUTS
 
@@ -77,7 +77,7 @@ class Regions:
         sensed = CURRENT_LEVELS if self._settings.family.SENSE == "vm" else ()
         found = self._levels(engine.VM, "vchg", *sensed) + [vdd - level for level in self._levels(engine.PACK)]
         found += self._faults.levels_of("vm")
-        return [0.0, vdd, -1.0, *_around([*found, vdd * self._blank[engine.RATIO] / 32768])]
+        return [0.0, vdd, -1.0, *_around([*found, vdd * self._blank[table_layout.RATIO] / 32768])]
 
     def _values(self, name: str) -> list[float]:
         if name in GROUPS["pins"]:
@@ -97,9 +97,9 @@ class Regions:
         for given in candidates:
             inputs = self.rest | given
             table, faults = self._start(inputs), self._faults.standing(inputs)
-            rungs = tuple(table[engine.CELL + engine.INPUTS :][: len(self._cells)]) if self.has_banks else ()
+            rungs = tuple(table[engine.CELL + table_layout.INPUTS :][: len(self._cells)]) if self.has_banks else ()
             charging = by_charger and "th" in inputs and inputs.get("vm", 0.0) <= self._faults.figures["vchg"]
-            key = (table[engine.FLAGS], rungs, faults, self._faults.masks(inputs), charging)
+            key = (table[table_layout.FLAGS], rungs, faults, self._faults.masks(inputs), charging)
             kept.setdefault(key, Region(inputs, table, faults))
         return list(kept.values())
 
@@ -108,8 +108,8 @@ class Regions:
         for name, value in inputs.items():
             table[INPUTS[name]] = engine.ZERO + round(value * 1e6)
         table[engine.MEAN] = table[engine.VINI]  # the inputs are steady
-        engine.restart(table)
-        engine.step(table, 0)
+        engine_core.restart(table)
+        engine_core.step(table, 0)
         return table
 
 

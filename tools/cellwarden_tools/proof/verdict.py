@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cellwarden.settings import Settings, units
-from cellwarden_tools.own_family import KEY_OF, own_rules
+from cellwarden_tools.parts.faults import ANY_DELAY, Faults, stated
+from cellwarden_tools.parts.own_family import KEY_OF, own_rules
 from cellwarden_tools.proof import closed_loop
 from cellwarden_tools.proof.exploration import Exploration, Problem
-from cellwarden_tools.proof.faults import ANY_DELAY, Faults, stated
 from cellwarden_tools.proof.passes import plan
 from cellwarden_tools.proof.regions import GROUPS, Inputs
 

@@ -6,8 +6,8 @@ from math import isclose
 from pathlib import Path
 from typing import Any
 
-from cellwarden_tools import toml_files
 from cellwarden_tools.errors import UserError, in_words
+from cellwarden_tools.files import toml_files
 from cellwarden_tools.recordings.column import Column, Table
 from cellwarden_tools.recordings.options import Options
 

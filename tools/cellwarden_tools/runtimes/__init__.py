@@ -56,7 +56,7 @@ def start(name: str, settings: Settings, board: "Board | None" = None) -> Runtim
 def best() -> str:
     """The most faithful runtime that this machine has."""
     from cellwarden_tools.emulator.image import find_image
-    from cellwarden_tools.unix_port import find_interpreter
+    from cellwarden_tools.toolchain.unix_port import find_interpreter
 
     for name, find in (("rp2040", find_image), ("micropython", find_interpreter)):
         try:

@@ -6,7 +6,7 @@ from cellwarden import engine
 from cellwarden.board import Board
 from cellwarden.board.layout import TICK_US
 from cellwarden.settings import Settings
-from cellwarden_tools import boards, build
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.rig import Rig
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.runtimes.outputs import output_bits

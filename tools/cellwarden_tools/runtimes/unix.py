@@ -8,8 +8,8 @@ from typing import Any
 
 from cellwarden.settings import Settings
 from cellwarden_tools.errors import UserError
-from cellwarden_tools.own_family import check_on_micropython
-from cellwarden_tools.unix_port import environment, find_interpreter
+from cellwarden_tools.parts.own_family import check_on_micropython
+from cellwarden_tools.toolchain.unix_port import environment, find_interpreter
 
 
 class MicroPython:

@@ -7,17 +7,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cellwarden import chips, engine
+from cellwarden import chips, table_layout
 from cellwarden.board import Board, layout
-from cellwarden.kept_trips import KeptTrips
+from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.ports.rp2 import port_layout
 from cellwarden.settings import Settings
-from cellwarden_tools import build
-from cellwarden_tools.cross_compiler import compile_text
+from cellwarden_tools.device import build
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.link.connection import Connection, LinkLost
 from cellwarden_tools.link.identify import identify, read_register
 from cellwarden_tools.selftest import stand_ins
+from cellwarden_tools.toolchain.cross_compiler import compile_text
+from cellwarden_tools.toolchain.rewrite import for_micropython
 
 _ON_BOARD = Path(__file__).with_name("on_board")
 _PIECE_BYTES = 1536
@@ -26,9 +27,7 @@ _REVISION_SHIFT = 28
 _STEPPINGS = {"rp2040": {1: "B0 or B1", 2: "B2"}, "rp2350": {2: "A2", 3: "A3", 8: "A4"}}
 _ESP32_REVISION_BITS = ((0x0C, 15), (0x14, 20))  # in the eFuses: an offset and a bit, for revision 1 and for 2 or later
 _INPUT_ENABLE = 1 << 6
-_COMMON_MODULES = (
-    "__init__ chips board/__init__ engine_core supervisor kept_trips ports/__init__ ports/guard ports/sensing"
-)
+_COMMON_MODULES = "__init__ chips board/__init__ engine_core board/stored_files supervisor ports/__init__ ports/kept_trips ports/sensing"
 _PORT_MODULES = {
     "rp2": "ports/rp2/__init__ ports/rp2/entry ports/rp2/tick ports/rp2/port",
     "esp32": "ports/soft_tick ports/esp32/__init__ ports/esp32/words ports/esp32/tick ports/esp32/port",
@@ -107,7 +106,7 @@ class Visit:
     def start_firmware(self) -> None:
         plan = stand_ins.plan(self.chip)
         files = self._modules(plan.scan.board, plan.settings)
-        files |= {"table": plan.table.tobytes(), "sensing": plan.scan.words.tobytes()}
+        files |= {"table": plan.table.tobytes(), "sensing": plan.new_sensing_array().tobytes()}
         for name, content in files.items():
             for start in range(0, len(content), _PIECE_BYTES):
                 self.link.execute(f"receive({'/' + name!r}, {b64encode(content[start : start + _PIECE_BYTES])!r})")
@@ -134,7 +133,7 @@ class Visit:
 
     def kept_trips(self) -> KeptTrips:
         kept = self._kept_bytes()
-        return KeptTrips(array("I", kept) if len(kept) == layout.KEPT_SIZE * engine.WORD_BYTES else ())
+        return KeptTrips(array("I", kept) if len(kept) == layout.KEPT_SIZE * table_layout.WORD_BYTES else ())
 
     def _modules(self, board: Board, settings: Settings) -> dict[str, bytes]:
         architecture = self.identity.architecture
@@ -142,7 +141,7 @@ class Visit:
         tree = build.tree(board, settings, architecture=architecture)
         files = {f"cellwarden/{name}.mpy": tree[f"lib/cellwarden/{name}.mpy"] for name in names}
         for name in ("probe", self._probe):
-            text = build.for_a_board((_ON_BOARD / f"{name}.py").read_text("utf-8"))
+            text = for_micropython((_ON_BOARD / f"{name}.py").read_text("utf-8"))
             files[f"{name}.mpy"] = compile_text(text, name, architecture)
         return files
 
@@ -158,8 +157,8 @@ class Visit:
 
     def _scratch_addresses(self) -> list[int]:
         assert issubclass(self.chip, chips.Rp2040)
-        first = self.chip.watchdog_address + port_layout.WATCHDOG_SCRATCH * engine.WORD_BYTES
-        return [first + word * engine.WORD_BYTES for word in range(layout.KEPT_SIZE)]
+        first = self.chip.watchdog_address + port_layout.WATCHDOG_SCRATCH * table_layout.WORD_BYTES
+        return [first + word * table_layout.WORD_BYTES for word in range(layout.KEPT_SIZE)]
 
     def _kept_bytes(self) -> bytes:
         """What the board keeps for a reset."""

@@ -6,10 +6,10 @@ from typing import Any
 from cellwarden.board import Board
 from cellwarden.board.board_rules import rules_for
 from cellwarden.settings import Settings
+from cellwarden_tools.api.protector import Protector
 from cellwarden_tools.datasheets.limits import ROOM_C
 from cellwarden_tools.hardware import circuit
 from cellwarden_tools.hardware.blocks import Block
-from cellwarden_tools.protector import Protector
 from cellwarden_tools.simulation.circuit_bench import CircuitBench
 from cellwarden_tools.simulation.circuit_runtime import CircuitRuntime
 from cellwarden_tools.simulation.loop import Simulation

@@ -10,7 +10,7 @@ from cellwarden import engine
 from cellwarden.board.layout import TICK_US
 from cellwarden.rules import STATUSES
 from cellwarden.settings import Settings
-from cellwarden_tools import build
+from cellwarden_tools.device import build
 from cellwarden_tools.emulator.host_board import HostBoard
 from cellwarden_tools.emulator.host_esp32 import HostEsp32
 from cellwarden_tools.emulator.host_pico import HostPico

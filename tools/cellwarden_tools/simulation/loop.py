@@ -8,10 +8,13 @@ from typing import Any
 
 from cellwarden import engine
 from cellwarden.board import Board
-from cellwarden.settings import Settings, thermistor
-from cellwarden_tools import own_family, power_path, runtimes
+from cellwarden.families import thermistor
+from cellwarden.settings import Settings
+from cellwarden_tools import runtimes
+from cellwarden_tools.api import power_path
+from cellwarden_tools.api.protector import Protector, Quantity, microseconds
 from cellwarden_tools.datasheets import corners, limits
-from cellwarden_tools.protector import Protector, Quantity, microseconds
+from cellwarden_tools.parts import own_family
 from cellwarden_tools.simulation.pack import Cells, Pack, quantity
 from cellwarden_tools.simulation.secondary import Secondary
 from cellwarden_tools.simulation.stage import CAPACITOR_ESR, Outside, Solution, Stage, body_diode

@@ -6,7 +6,7 @@ from math import exp
 from typing import Any
 
 from cellwarden.settings import units
-from cellwarden_tools.protector import Quantity
+from cellwarden_tools.api.protector import Quantity
 from cellwarden_tools.simulation import curve as curves
 
 PerCell = Quantity | Sequence[Quantity]

@@ -10,10 +10,11 @@ from typing import Any
 from cellwarden.board import Board
 from cellwarden.rules import BOARD_STATUSES, STATUSES
 from cellwarden.settings import Settings, units
-from cellwarden_tools import own_family, toml_files
+from cellwarden_tools.api.protector import microseconds
 from cellwarden_tools.datasheets.limits import ROOM_C
 from cellwarden_tools.errors import UserError, in_words
-from cellwarden_tools.protector import microseconds
+from cellwarden_tools.files import toml_files
+from cellwarden_tools.parts import own_family
 from cellwarden_tools.simulation import curve
 from cellwarden_tools.simulation.loop import BOARD_KEYS, Simulation
 from cellwarden_tools.simulation.pack import Pack, quantity

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from cellwarden import engine
+from cellwarden import table_layout
 from cellwarden.settings import Settings
 from cellwarden.settings.own_family import OwnFamily
+from cellwarden_tools.api.protector import Protector
 from cellwarden_tools.datasheets.corners import at_corner
-from cellwarden_tools.protector import Protector
 from cellwarden_tools.runtimes.cpython import CPython
 
 
@@ -34,7 +34,7 @@ class Secondary:
     def longest_step(self) -> int:
         """Microseconds for which its output cannot change."""
         table = self._runtime.logic.table
-        return table[engine.WAIT] if table[engine.RUNNING] else engine.FOREVER
+        return table[table_layout.WAIT] if table[table_layout.RUNNING] else table_layout.FOREVER
 
     @staticmethod
     def _cells(inputs: Mapping[str, int]) -> dict[str, int]:

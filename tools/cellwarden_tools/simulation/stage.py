@@ -6,7 +6,7 @@ from math import sqrt
 from cellwarden import engine
 from cellwarden.settings import Settings
 from cellwarden_tools import datasheets
-from cellwarden_tools.power_path import BODY_DIODE, PowerPath
+from cellwarden_tools.api.power_path import BODY_DIODE, PowerPath
 from cellwarden_tools.runtimes.outputs import output_bits
 
 CAPACITOR_ESR = 0.02

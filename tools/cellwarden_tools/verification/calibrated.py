@@ -5,11 +5,11 @@ from typing import Any
 
 from cellwarden.board import Board
 from cellwarden.settings import Settings
-from cellwarden_tools import boards, build
+from cellwarden_tools.api.protector import Protector
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.link.calibrate import Calibration, suggested_points
 from cellwarden_tools.link.connection import wrap
-from cellwarden_tools.protector import Protector
 
 _LONGEST_CALL_US = 20e6  # storing a calibration loads the planner, makes a plan and saves it
 

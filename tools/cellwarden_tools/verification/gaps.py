@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from cellwarden.settings import Settings, overrides
 from cellwarden_tools import datasheets
-from cellwarden_tools.own_family import KEY_OF, own_rules
+from cellwarden_tools.parts.own_family import KEY_OF, own_rules
 from cellwarden_tools.verification.report import GROUPS, Result
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from cellwarden import engine
 from cellwarden.board.layout import TICK_US
+from cellwarden_tools.api.protector import Protector
 from cellwarden_tools.datasheets.limits import Limits
-from cellwarden_tools.protector import Protector
 
 Outputs = frozenset[str]
 Apply = Callable[[float], None]

@@ -6,9 +6,9 @@ from typing import Any
 
 from cellwarden.settings import Settings
 from cellwarden_tools import datasheets
+from cellwarden_tools.api.protector import Protector, cell_window
+from cellwarden_tools.datasheets.declared import rules_of
 from cellwarden_tools.datasheets.limits import Limits, limits
-from cellwarden_tools.declared import rules_of
-from cellwarden_tools.protector import Protector, cell_window
 from cellwarden_tools.verification.instruments import FINE_STEP, Instruments, Outputs, Restart
 
 Step = Mapping[str, Any]
@@ -182,8 +182,7 @@ class Procedures:
 def _slowest(settings: Settings) -> float:
     """Seconds in which any two of this part's delays have run out, one after the other."""
     rules = rules_of(settings)
-    delays = [max(delay, release_delay) for _, _, _, delay, release_delay, _ in rules.latches]
-    delays += [max(delay, release_delay) for _, _, _, delay, release_delay in rules.banks]
+    delays = [max(rule.delay, rule.release_delay) for rule in (*rules.latches, *rules.banks)]
     return 2 * max(delays, default=0) + float(settings.family.THERMISTOR_PERIOD) + _SETTLING_S
 
 

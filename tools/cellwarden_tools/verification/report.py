@@ -6,7 +6,7 @@ from typing import Any
 
 from cellwarden.settings import Settings
 from cellwarden_tools import datasheets
-from cellwarden_tools.protector import Protector
+from cellwarden_tools.api.protector import Protector
 from cellwarden_tools.verification.instruments import Restart
 from cellwarden_tools.verification.procedures import Procedures, Reading
 

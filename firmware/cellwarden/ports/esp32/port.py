@@ -13,10 +13,10 @@ import micropython
 from machine import ADC, RTC, WDT, Pin, Timer
 from uctypes import addressof
 
-from cellwarden import engine, kept_trips
+from cellwarden import engine, table_layout
 from cellwarden.board import layout
 from cellwarden.chips import Esp32
-from cellwarden.ports import rest, usable_stack
+from cellwarden.ports import kept_trips, rest, usable_stack
 from cellwarden.ports.esp32 import port_layout, tick, words
 from cellwarden.ports.sensing import stand_down
 from cellwarden.ports.soft_tick import wait_for_soft_tick
@@ -37,7 +37,6 @@ _AGREEMENT_MV, _LINEAR_MV = 80, 2200
 _DELAYS = ("tcu", "tdl", "tdet", "tdiov1", "tdiov2", "tciov")
 _SCANS_TICKS = 24  # two of the longest scans: the delays allow for them only at the full rate
 _TOLERANCE = 0.2  # of a delay: the narrowest that a datasheet gives
-_NEVER_US = 1 << 29  # as the shortest gap between two ticks, it has every callback passed over
 # Bytes of stack, by estimate: from the code that is interrupted to the tick's first line, and on to its deepest call.
 _CALLBACK_BYTES, _TICK_BYTES = 400, 750
 _THREAD_STACK_BYTES = 8192  # a tick may run in any thread, and takes over 3 of the usual 5 kB
@@ -62,7 +61,9 @@ class Port:
 
     def kept(self) -> kept_trips.KeptTrips:
         memory = self._rtc.memory()
-        return kept_trips.KeptTrips(array("I", memory) if len(memory) == layout.KEPT_SIZE * engine.WORD_BYTES else ())
+        return kept_trips.KeptTrips(
+            array("I", memory) if len(memory) == layout.KEPT_SIZE * table_layout.WORD_BYTES else ()
+        )
 
     def start(self, sensing: "array[int]", table: "array[int]") -> None:
         port = words.build(self._board, sensing, table, lambda address: machine.mem32[address])
@@ -118,9 +119,6 @@ class Port:
     def gates_on(self) -> "int | None":
         return (self._gates[0].value() | self._gates[1].value() << 1) ^ self._gate_idle
 
-    def worst_us(self) -> int:
-        return self._words[port_layout.PORT_WORST_US]
-
     def tick_hz(self) -> int:
         """The ticks of the last whole second. In the first one, the timer's rate."""
         return self._words[port_layout.PORT_TICK_HZ] or self._rate_hz
@@ -165,17 +163,17 @@ class Port:
         self._timer.init(mode=Timer.PERIODIC, freq=hertz, callback=self._tick)
 
     def _stop_timer(self) -> None:
-        self._words[port_layout.PORT_SHORTEST_GAP_US] = _NEVER_US  # callbacks may still be queued
+        self._words[port_layout.PORT_SHORTEST_GAP_US] = port_layout.NEVER_US  # callbacks may still be queued
         self._timer.deinit()
 
     def _choose_rate(self) -> None:
         """Run some ticks by hand, and take the highest rate that leaves half the processor free."""
         port, durations = self._words, []
         self._sensing[layout.SENSING_LATE_LIMIT_US] = port_layout.LOADED_STALL_LIMIT_US  # these have no rate to keep
-        port[port_layout.PORT_TICK_BEGAN_US] = ticks_us()
+        self._sensing[layout.SENSING_TICK_BEGAN_US] = ticks_us()
         for _ in range(_TRIAL_TICKS):
             gap = max(port[port_layout.PORT_SHORTEST_GAP_US], layout.TICK_US)
-            while (ticks_us() - port[port_layout.PORT_TICK_BEGAN_US]) & layout.ELAPSED_MASK <= gap:
+            while (ticks_us() - self._sensing[layout.SENSING_TICK_BEGAN_US]) & layout.ELAPSED_MASK <= gap:
                 pass
             self._tick(None)
             durations.append(port[port_layout.PORT_DURATION_US])

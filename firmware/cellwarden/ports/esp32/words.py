@@ -2,7 +2,7 @@
 
 from array import array
 
-from cellwarden import engine
+from cellwarden import engine, table_layout
 from cellwarden.board import layout
 from cellwarden.chips import Esp32, UnsupportedChip
 from cellwarden.ports.esp32 import port_layout
@@ -65,7 +65,8 @@ def build(board: "Board", sensing: "array[int]", table: "array[int]", read: "Cal
     port[port_layout.PORT_SIXTEENTHS_AT_ZERO] = round(at_zero_mv * sixteenths_per_mv)
     port[port_layout.PORT_SIXTEENTHS_AT_FULL_SCALE] = round(step_mv * (layout.FULL_SCALE + 1) * sixteenths_per_mv)
     port[port_layout.PORT_UNLOADED_STALL_LIMIT_US] = port_layout.LOADED_STALL_LIMIT_US
-    if "stall_s" in board.description and not table[engine.FUSE_TIMERS]:  # unwatched time must not count towards a fuse
+    if "stall_s" in board.description and not table[table_layout.FUSE_TIMERS]:
+        # Unwatched time must not count towards a fuse.
         port[port_layout.PORT_UNLOADED_STALL_LIMIT_US] = round(board.description["stall_s"] * 1e6)
     for slot in range(sensing[layout.SENSING_CURRENT_SLOT], sensing[layout.SENSING_PINS], layout.SLOT_SIZE):
         port[port_layout.PORT_FILTERS + slot + port_layout.FILTER_PAD_BIT] = pad_bit(sensing[slot + layout.SLOT_GPIO])
@@ -89,7 +90,7 @@ def _append_outputs(port: "array[int]", board: "Board", read: "Callable[[int], i
     for gpio in [board.outputs.get(name) for name in ("do", "co", "heartbeat")] + board.plain_outputs():
         bank, place = divmod(gpio or 0, 32)
         route_word = port_layout.FIRST_ROUTE_WORD + (gpio or 0)
-        route = read(Esp32.gpio_address + route_word * engine.WORD_BYTES)
+        route = read(Esp32.gpio_address + route_word * table_layout.WORD_BYTES)
         port.extend(array("i", [port_layout.SET_WORDS[bank], 0 if gpio is None else 1 << place, route_word, route]))
     port.append(0)
     if "heartbeat" in board.outputs:

@@ -1,6 +1,6 @@
 """The port for the RP2040 and the RP2350. Begin with `tick.py`. This is what its plan and its start both need."""
 
-from cellwarden import engine
+from cellwarden import table_layout
 from cellwarden.ports.rp2 import port_layout
 
 TYPE_CHECKING = False
@@ -14,7 +14,7 @@ def chip_of(board: "Board") -> "type[Rp2040]":
 
 
 def pad_address(chip: "type[Rp2040]", gpio: int) -> int:
-    return chip.gpio_bank_address + gpio * port_layout.GPIO_BYTES + engine.WORD_BYTES
+    return chip.gpio_bank_address + gpio * port_layout.GPIO_BYTES + table_layout.WORD_BYTES
 
 
 def pad(board: "Board", output: str) -> "tuple[int, int, int]":

@@ -11,9 +11,9 @@ from micropython import const
 from rp2 import PIO
 from uctypes import addressof
 
-from cellwarden import engine, kept_trips
+from cellwarden import engine, table_layout
 from cellwarden.board import layout
-from cellwarden.ports import leave_radio_alone, rest, usable_stack
+from cellwarden.ports import kept_trips, leave_radio_alone, rest, usable_stack
 from cellwarden.ports.rp2 import adc_polls, chip_of, entry, pad, port_layout, tick
 
 TYPE_CHECKING = False
@@ -80,7 +80,7 @@ class Port:
         deepest_entry = self.stack_limit + self._chip.interrupt_stack_bytes
         self._tick = entry.callback(tick.tick, addressof(port), deepest_entry, self._without_a_tick(sensing))
         now_us = mem32[self._chip.microseconds_address]
-        port[port_layout.PORT_TICK_BEGAN_US] = (now_us + (1 << 31)) % (1 << 32) - (1 << 31)  # as a signed word
+        sensing[layout.SENSING_TICK_BEGAN_US] = (now_us + (1 << 31)) % (1 << 32) - (1 << 31)  # as a signed word
         self._start_timer()
         if abs(mem32[period] - layout.TICK_US) > port_layout.MOST_DRIFT_US:  # a tick may have written there by now
             raise ValueError("this MicroPython lays its timers out in another way: use 1.26 to 1.28")
@@ -92,7 +92,7 @@ class Port:
             address, _, off = pad(self._board, gate)
             mem32[address] = off
             if self._chip.pad_isolation_address:  # until this is cleared, the pin does not follow its pad
-                isolation = self._chip.pad_isolation_address + outputs[gate] * engine.WORD_BYTES
+                isolation = self._chip.pad_isolation_address + outputs[gate] * table_layout.WORD_BYTES
                 mem32[isolation + port_layout.CLEAR_BITS_ALIAS] = port_layout.ISOLATED
         rest(self._board)
         if "shift_data" in outputs:  # fill the register with zeros
@@ -123,9 +123,6 @@ class Port:
             if status >> port_layout.STATUS_DRIVEN_SHIFT & 1 and level != self._board.idle_level(gate):
                 gates |= 1 << place
         return gates
-
-    def worst_us(self) -> int:
-        return self._words[port_layout.PORT_WORST_US] if self._words else 0
 
     def tick_hz(self) -> int:
         return 1_000_000 // layout.TICK_US
@@ -166,9 +163,9 @@ class Port:
             lines = board.line(board.outputs["shift_enable"])
             if board.idle_level("shift_enable"):
                 word = port[port_layout.PORT_SIO_SET_WORD]
-        writes = [addressof(sensing) + layout.SENSING_STALL_CAUSE * engine.WORD_BYTES, layout.STALL_OUT_OF_STACK]
+        writes = [addressof(sensing) + layout.SENSING_STALL_CAUSE * table_layout.WORD_BYTES, layout.STALL_OUT_OF_STACK]
         writes += [self._watchdog(port_layout.WATCHDOG_LOAD), port[port_layout.PORT_WATCHDOG_COUNTS]]
-        return writes + [self._chip.sio_address + word * engine.WORD_BYTES, lines]
+        return writes + [self._chip.sio_address + word * table_layout.WORD_BYTES, lines]
 
     def _start_timer(self) -> None:
         WDT(timeout=port_layout.TIMEOUT_MS)
@@ -180,10 +177,10 @@ class Port:
         mem32[self._watchdog(port_layout.WATCHDOG_CONTROL) + port_layout.CLEAR_BITS_ALIAS] = port_layout.ENABLE_WATCHDOG
 
     def _watchdog(self, word: int) -> int:
-        return self._chip.watchdog_address + word * engine.WORD_BYTES
+        return self._chip.watchdog_address + word * table_layout.WORD_BYTES
 
     def _set_dead_man(self, word: int, value: int) -> None:
-        mem32[self._words[port_layout.PORT_DEAD_MAN_ADDRESS] + word * engine.WORD_BYTES] = value
+        mem32[self._words[port_layout.PORT_DEAD_MAN_ADDRESS] + word * table_layout.WORD_BYTES] = value
 
     def _follow_clock(self) -> None:
         """Keep the dead-man's step and the patience with the ADC as long as they should be, at today's clock rate."""
@@ -203,9 +200,9 @@ class Port:
             self._loop = reserved[_PLACE_IN_PIO1] + len(program)
         first = self._loop - len(program)
         program.append(port_layout.COUNT_DOWN | self._loop)
-        address = self._chip.pio_address + (port_layout.PIO_PROGRAM + first) * engine.WORD_BYTES
+        address = self._chip.pio_address + (port_layout.PIO_PROGRAM + first) * table_layout.WORD_BYTES
         for place, instruction in enumerate(program):
-            mem32[address + place * engine.WORD_BYTES] = instruction
+            mem32[address + place * table_layout.WORD_BYTES] = instruction
 
         execution = _OPTIONAL_SIDE_SET | self._loop << _WRAP_FROM_SHIFT | first << _WRAP_TO_SHIFT
         pins = _ONE_SIDE_SET_PIN | outputs["do"] << _SIDE_SET_PIN_SHIFT | _ONE_MOV_PIN | outputs["co"]

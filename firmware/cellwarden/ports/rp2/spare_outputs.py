@@ -2,40 +2,31 @@
 
 import sys
 
-if sys.implementation.name != "micropython":
-    from cellwarden.cpython import const, micropython, ptr32, uint
+from cellwarden import table_layout
+from cellwarden.board import layout
+from cellwarden.ports.rp2 import port_layout
 
-# Copied by `make layout`, since `const` folds only inside its own module.
-_WORD_BYTES = const(4)
-_TABLE_OUTPUTS = const(9)  # the bits from CO_OFF to BLEED_HIGH
-_SENSING_TABLE_ADDRESS = const(0)  # of the engine's table. A change of this word brings in new settings
-_SENSING_PHASE = const(14)  # one of PHASE_*
-_PHASE_PROTECTING = const(0)
-_PORT_SENSING_ADDRESS = const(0)
-_PORT_SIZE = const(62)
-_SPARE_OUTPUT = const(0)  # its bit in the engine's outputs. 0 ends the list
-_SPARE_PAD_ADDRESS = const(1)
-_SPARE_PAD_ON = const(2)
-_SPARE_PAD_OFF = const(3)
-_SPARE_LINE = const(4)
-_SPARE_SIZE = const(5)
-_PAD_CONTROL = const(0)
-# End of the copies.
+if sys.implementation.name != "micropython":
+    from cellwarden.cpython import micropython, ptr32, uint
 
 
 @micropython.viper
 def follow(port: ptr32) -> int:
     """Set the spare outputs' pads as the engine wants them. Gives the lines whose pads it had to change."""
-    sensing = ptr32(port[_PORT_SENSING_ADDRESS])
-    table = ptr32(sensing[_SENSING_TABLE_ADDRESS])
-    asserted = table[_TABLE_OUTPUTS] if sensing[_SENSING_PHASE] == _PHASE_PROTECTING else 0
+    sensing = ptr32(port[port_layout.PORT_SENSING_ADDRESS])
+    table = ptr32(sensing[layout.SENSING_TABLE_ADDRESS])
+    asserted = table[table_layout.OUTPUTS] if sensing[layout.SENSING_PHASE] == layout.PHASE_PROTECTING else 0
     changed = 0
-    spare = ptr32(uint(port) + _PORT_SIZE * _WORD_BYTES)
-    while spare[_SPARE_OUTPUT]:
-        pad = ptr32(spare[_SPARE_PAD_ADDRESS])
-        wanted = spare[_SPARE_PAD_ON] if asserted & spare[_SPARE_OUTPUT] else spare[_SPARE_PAD_OFF]
-        if pad[_PAD_CONTROL] != wanted:
-            pad[_PAD_CONTROL] = wanted
-            changed |= spare[_SPARE_LINE]
-        spare = ptr32(uint(spare) + _SPARE_SIZE * _WORD_BYTES)
+    spare = ptr32(uint(port) + port_layout.PORT_SIZE * table_layout.WORD_BYTES)
+    while spare[port_layout.SPARE_OUTPUT]:
+        pad = ptr32(spare[port_layout.SPARE_PAD_ADDRESS])
+        wanted = (
+            spare[port_layout.SPARE_PAD_ON]
+            if asserted & spare[port_layout.SPARE_OUTPUT]
+            else spare[port_layout.SPARE_PAD_OFF]
+        )
+        if pad[port_layout.PAD_CONTROL] != wanted:
+            pad[port_layout.PAD_CONTROL] = wanted
+            changed |= spare[port_layout.SPARE_LINE]
+        spare = ptr32(uint(spare) + port_layout.SPARE_SIZE * table_layout.WORD_BYTES)
     return int(changed)

@@ -2,7 +2,7 @@
 
 from array import array
 
-from cellwarden import engine
+from cellwarden import engine, table_layout
 from cellwarden.board import layout
 from cellwarden.ports import rp2
 from cellwarden.ports.rp2 import port_layout
@@ -47,7 +47,7 @@ def _add_registers(port: "list[int]", board: "Board") -> None:
     port[port_layout.PORT_WATCHDOG_ADDRESS] = chip.watchdog_address
     port[port_layout.PORT_WATCHDOG_COUNTS] = port_layout.TIMEOUT_MS * 1000 * chip.watchdog_counts_per_us
     port[port_layout.PORT_PIO_ADDRESS] = chip.pio_address
-    port[port_layout.PORT_DEAD_MAN_ADDRESS] = chip.pio_address + port_layout.PIO_DEAD_MAN * engine.WORD_BYTES
+    port[port_layout.PORT_DEAD_MAN_ADDRESS] = chip.pio_address + port_layout.PIO_DEAD_MAN * table_layout.WORD_BYTES
     port[port_layout.PORT_FIRST_PAD_ADDRESS] = rp2.pad_address(chip, 0)
     port[port_layout.PORT_SIO_ADDRESS] = chip.sio_address - (1 << 32)  # the array's words are signed
     (

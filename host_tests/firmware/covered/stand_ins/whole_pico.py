@@ -11,13 +11,12 @@ from types import SimpleNamespace
 
 import cellwarden
 from cellwarden import chips, fingerprint, supervisor
-from cellwarden.board import checks
-from cellwarden.board.plan import Plan
+from cellwarden.board import checks, store
+from cellwarden.planning import Plan
 from cellwarden.ports import rp2
 from cellwarden.ports.rp2 import spare_outputs
-from cellwarden.settings import store
 from cellwarden.settings.own_family import OwnFamily
-from cellwarden_tools import boards
+from cellwarden_tools.device import boards
 from firmware.covered.stand_ins import modules
 from firmware.covered.stand_ins.pico import Pico
 from support.host_firmware import reconfigure, reports
@@ -80,7 +79,7 @@ class WholePico(Pico):
     @property
     def machine(self):
         """What `import machine` gives to `main.py`."""
-        return cellwarden.guarded_machine
+        return cellwarden.ports.guarded_machine
 
     def _make_plan(self):
         self.plans_made += 1

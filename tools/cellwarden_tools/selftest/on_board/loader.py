@@ -83,11 +83,10 @@ def set_installed_firmware_aside() -> None:
     supervisor: Any = sys.modules.get("cellwarden.supervisor")
     if hasattr(supervisor, "port"):
         supervisor.port.stop()
-        supervisor.running = False
     if sys.platform == "esp32":  # its watchdog cannot be stopped
         machine.WDT(timeout=3_600_000)
-    guarded: Any = sys.modules.get("cellwarden.guarded_machine")
-    if guarded:
+    guarded: Any = sys.modules.get("machine")
+    if hasattr(guarded, "_with_gates_off"):
         sys.modules["machine"] = globals()["machine"] = guarded._machine
         del sys.modules["umachine"]
         guarded._with_gates_off = None  # or whatever still refers to that module would keep all the rest alive

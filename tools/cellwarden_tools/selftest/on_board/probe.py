@@ -7,9 +7,10 @@ from time import sleep_ms, ticks_add, ticks_diff, ticks_us
 
 from machine import Pin
 
-from cellwarden import chips, engine, supervisor
+from cellwarden import chips, engine, supervisor, table_layout
 from cellwarden.board import Board, layout
-from cellwarden.kept_trips import KeptTrips
+from cellwarden.ports.kept_trips import KeptTrips
+from cellwarden.ports.rp2 import port_layout
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,14 +18,14 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LONGEST_START_MS = 600
-_LATE_US = layout.TICK_US + 15  # beyond the drift: a tick that counts as late takes longer
+_LATE_US = layout.TICK_US + port_layout.MOST_DRIFT_US + 3  # beyond the drift: a tick that counts as late takes longer
 _FEWEST_TURNS = 8
 
 
-def start(port_class: "Any", description: "dict[str, Any]", table: bytes, sensing: bytes) -> None:
+def start(description: "dict[str, Any]", table: bytes, sensing: bytes) -> None:
     """Run the real port and its tick, on arrays that the host has worked out."""
-    supervisor.board = board = Board(description, chips.this_chip())
-    supervisor.port = port_class(board)
+    board = Board(description, chips.this_chip())
+    supervisor.take_board(board)
     supervisor.begin(array("i", table), array("i", sensing), KeptTrips(), "a reset")
     for channel in board.channels.values():  # the port has just made these analog inputs
         Pin(channel["gpio"], Pin.OUT, value=0)
@@ -50,7 +51,7 @@ def await_gates() -> "int | None":
 
 
 def statuses() -> int:
-    return supervisor.table[engine.STATE] & supervisor.table[engine.STATUS_BITS]
+    return supervisor.table[table_layout.STATE] & supervisor.table[table_layout.STATUS_BITS]
 
 
 def _turns_of_a_loop(duration_us: int) -> int:
@@ -93,7 +94,7 @@ def ticks_beside(work: "Callable[[], object]", last_tick_us: "Callable[[], int]"
     sensing[layout.SENSING_LATE_LIMIT_US] = usual_limit
     return {
         "mean": total / turns,
-        "worst": supervisor.port.worst_us(),
+        "worst": sensing[layout.SENSING_WORST_US],
         "longest_gap": sensing[layout.SENSING_LONGEST_GAP_US],
         "stalls": sensing[layout.SENSING_STALLS] - stalls,
         "longest_turn": longest_turn,

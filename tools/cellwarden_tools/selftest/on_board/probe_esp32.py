@@ -9,7 +9,6 @@ from machine import Pin
 from cellwarden import supervisor
 from cellwarden.board import layout
 from cellwarden.ports.esp32 import port_layout, tick, words
-from cellwarden.ports.esp32.port import Port
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ _port_words: "Any"
 
 def start(description: "dict[str, Any]", table: bytes, sensing: bytes) -> None:
     global _current_gpio, _other_gpio, _do_pin, _port_words
-    probe.start(Port, description, table, sensing)
+    probe.start(description, table, sensing)
     _current_gpio, _other_gpio = description["channels"]["vini"]["gpio"], description["channels"]["vm"]["gpio"]
     _do_pin, _port_words = Pin(description["outputs"]["do"]), supervisor.port._words  # type: ignore[attr-defined]
 
@@ -70,7 +69,7 @@ def stall(duration_us: int) -> "tuple[bool, int | None]":
 def ticks_beside(name: str, duration_us: int) -> "dict[str, Any]":
     probe.await_gates()
     work = probe.work_named(name)
-    _port_words[port_layout.PORT_WORST_US] = 0
+    supervisor.words[layout.SENSING_WORST_US] = 0
 
     def last_tick_us() -> int:
         if name == "collection":  # the tick just after one is the late one, which counts as the worst and not the mean

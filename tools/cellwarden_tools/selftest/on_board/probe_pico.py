@@ -13,10 +13,9 @@ import probe
 import rp2
 from machine import Pin, mem32
 
-from cellwarden import chips, engine, supervisor
+from cellwarden import chips, supervisor, table_layout
 from cellwarden.board import layout
 from cellwarden.ports.rp2 import port_layout
-from cellwarden.ports.rp2.port import Port
 
 if sys.implementation.name != "micropython":
     from cellwarden.cpython import ptr32, uint
@@ -32,7 +31,6 @@ _SAMPLE_US = 49
 _keeps_second_core_busy = False
 _current_gpio = _other_gpio = _do_gpio = 0
 _source: "Any"
-_port_words: "Any"
 
 
 @rp2.asm_pio(set_init=rp2.PIO.OUT_LOW)
@@ -60,10 +58,10 @@ def _pulse():
 
 
 def start(description: "dict[str, Any]", table: bytes, sensing: bytes) -> None:
-    global _source, _current_gpio, _other_gpio, _do_gpio, _port_words
-    probe.start(Port, description, table, sensing)
+    global _source, _current_gpio, _other_gpio, _do_gpio
+    probe.start(description, table, sensing)
     _current_gpio, _other_gpio = description["channels"]["vini"]["gpio"], description["channels"]["vm"]["gpio"]
-    _do_gpio, _port_words = description["outputs"]["do"], supervisor.port._words  # type: ignore[attr-defined]
+    _do_gpio = description["outputs"]["do"]
     _source = rp2.StateMachine(0)
     _take_current_pad()
 
@@ -149,7 +147,7 @@ def dead_man(by_stopping_the_timer: bool) -> "tuple[int | None, int | None]":
     else:
         lock = machine.disable_irq()
     try:
-        fell = _await_fall(sio, clock, line, _port_words[port_layout.PORT_TICK_BEGAN_US] + _last_tick_us())
+        fell = _await_fall(sio, clock, line, supervisor.words[layout.SENSING_TICK_BEGAN_US] + _last_tick_us())
         sleep_us(300)
     finally:
         supervisor.port.resume() if by_stopping_the_timer else machine.enable_irq(lock)
@@ -173,7 +171,7 @@ def ticks_beside(name: str, duration_us: int) -> "dict[str, Any]":
         radio = network.WLAN()
         radio.active(True)
         work = Pin("LED", Pin.OUT).toggle  # that pin is the radio's, so each call is traffic on its bus
-    _port_words[port_layout.PORT_WORST_US] = 0
+    supervisor.words[layout.SENSING_WORST_US] = 0
     try:
         return probe.ticks_beside(work, _last_tick_us, duration_us)
     finally:
@@ -224,9 +222,9 @@ def _watch_free_run(adc_address: uint, clock_address: uint, seen: ptr32) -> obje
 def _empty_fifo() -> None:
     mem32[_CHIP.adc_address] = port_layout.ENABLE_ADC
     sleep_us(100)
-    mem32[_CHIP.adc_address + port_layout.ADC_FIFO_CONTROL * engine.WORD_BYTES] = port_layout.FIFO_OFF
+    mem32[_CHIP.adc_address + port_layout.ADC_FIFO_CONTROL * table_layout.WORD_BYTES] = port_layout.FIFO_OFF
     for _ in range(port_layout.FIFO_LEVEL_MASK):
-        mem32[_CHIP.adc_address + port_layout.ADC_FIFO * engine.WORD_BYTES]
+        mem32[_CHIP.adc_address + port_layout.ADC_FIFO * table_layout.WORD_BYTES]
 
 
 def adc() -> "dict[str, Any]":

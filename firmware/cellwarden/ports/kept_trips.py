@@ -1,0 +1,80 @@
+"""The trips that outlive a soft reset, a watchdog reset or a change of part: packed into four words, and unpacked.
+
+An RP2040 or an RP2350 keeps the words in its watchdog's scratch registers, and an ESP32 in its RTC memory.
+"""
+
+import sys
+from array import array
+
+from cellwarden import engine, table_layout
+from cellwarden.board import layout
+
+if sys.implementation.name != "micropython":
+    from cellwarden.cpython import const, micropython, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+
+_STANDARD_STATUSES = const(0xFFFF)  # those of `rules.STATUSES`. A user's own follow them
+_OWN_STATUSES_SHIFT = const(16)
+_OWN_STATUSES = const(0x3F)
+_HELD = const(1 << 16)
+_OUTPUTS_SHIFT = const(17)
+_OUTPUTS = const(0xFF)  # from CO_OFF to BLEED
+_CHECK_KEY = const(0x2C311AD)  # so that four zeros, as after power-on, fail the check
+
+
+def new_words() -> "array[int]":
+    return array("I", bytes(layout.KEPT_SIZE * table_layout.WORD_BYTES))
+
+
+@micropython.viper
+def pack(table: ptr32, held: int, kept: ptr32) -> int:
+    """Bring the words at `kept` up to date with the engine's table. Nonzero if they changed."""
+    statuses = table[table_layout.STATE] & table[table_layout.STATUS_BITS]
+    state = (
+        statuses & (_STANDARD_STATUSES | engine.BOARD_TRIPS)
+        | (table[table_layout.OUTPUTS] & _OUTPUTS) << _OUTPUTS_SHIFT
+    )
+    if held:
+        state |= _HELD
+    cells = table[table_layout.OVERCHARGED_CELLS] | table[table_layout.OVERDISCHARGED_CELLS] << engine.MOST_CELLS
+    check = state ^ cells ^ _CHECK_KEY
+    own = table[table_layout.OWN_KEY] | statuses >> _OWN_STATUSES_SHIFT & _OWN_STATUSES
+    if kept[layout.KEPT_STATE] == state and kept[layout.KEPT_CHECK] == check and kept[layout.KEPT_OWN] == own:
+        return 0
+    kept[layout.KEPT_STATE] = state
+    kept[layout.KEPT_CELLS] = cells
+    kept[layout.KEPT_CHECK] = check
+    kept[layout.KEPT_OWN] = own
+    return 1
+
+
+class KeptTrips:
+    """What `pack` has written. Words that fail their check, and none at all, hold no trip."""
+
+    def __init__(self, kept: "Sequence[int]" = ()) -> None:
+        self.found = (
+            len(kept) == layout.KEPT_SIZE
+            and kept[layout.KEPT_STATE] ^ kept[layout.KEPT_CELLS] ^ _CHECK_KEY == kept[layout.KEPT_CHECK]
+        )
+        if not self.found:
+            kept = new_words()
+        self.statuses = kept[layout.KEPT_STATE] & (_STANDARD_STATUSES | engine.BOARD_TRIPS)
+        self.held = bool(kept[layout.KEPT_STATE] & _HELD)  # by `off()`
+        self.outputs = kept[layout.KEPT_STATE] >> _OUTPUTS_SHIFT & _OUTPUTS
+        self.cell_latches = kept[layout.KEPT_CELLS]  # as `engine.restore` takes them
+        self.own_statuses = (kept[layout.KEPT_OWN] & _OWN_STATUSES) << _OWN_STATUSES_SHIFT
+        self.own_key = kept[layout.KEPT_OWN] & ~_OWN_STATUSES
+
+    def statuses_for(self, table: "array[int]") -> int:
+        """A user's own statuses count only in a table whose own statuses have the same names."""
+        return self.statuses | (self.own_statuses if self.own_key == table[table_layout.OWN_KEY] else 0)
+
+
+def of_table(table: "array[int]") -> KeptTrips:
+    kept = new_words()
+    pack(table, False, kept)
+    return KeptTrips(kept)

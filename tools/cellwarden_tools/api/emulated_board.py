@@ -1,0 +1,134 @@
+"""The whole firmware on the emulator, with a user's own `main.py`, behind the members of `Protector`."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cellwarden.board import Board
+from cellwarden.chips import Rp2040
+from cellwarden.settings import Settings
+from cellwarden_tools.api.power_path import USUAL_SHUNT
+from cellwarden_tools.api.protector import Protector, Quantity, microseconds
+from cellwarden_tools.device import boards, build
+from cellwarden_tools.emulator.image import find_image
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.parts import own_family
+from cellwarden_tools.toolchain.cross_compiler import compile_text
+
+Program = str | PathLike[str] | None
+_LOOK_US = 2000
+
+
+def read_program(path: Program) -> dict[str, bytes]:
+    """The file to add to a board's tree. Refuses one that MicroPython cannot compile."""
+    if path is None:
+        return {}
+    if not Path(path).is_file():
+        raise UserError(f"there is no program {path}: give the path of a .py file")
+    try:
+        source = Path(path).read_text("utf-8-sig")
+    except UnicodeDecodeError:
+        raise UserError(f"{path} is not UTF-8 text: save it as that") from None
+    compile_text(source, Path(path).name, Rp2040.architecture)
+    return {"main.py": source.encode()}
+
+
+def rig_for(board: Board, settings: Settings, main: Program = None) -> Any:
+    """The emulated board, not yet started."""
+    files = build.tree(board, settings) | read_program(main)
+    find_image()
+    from cellwarden_tools.emulator.rig import Rig
+
+    return Rig(board, files)
+
+
+class Uart:
+    """The far end of one of the board's UARTs."""
+
+    def __init__(self, uart: Any) -> None:
+        self._uart, self._sent = uart, bytearray()
+        uart.on_byte = self._sent.append
+
+    @property
+    def text(self) -> str:
+        """All that the board has sent."""
+        return self._sent.decode(errors="replace")
+
+    @property
+    def lines(self) -> list[str]:
+        """The whole lines among that."""
+        return self.text.replace("\r\n", "\n").split("\n")[:-1]
+
+    def write(self, data: str | bytes) -> None:
+        """Send to the board. Its FIFO holds 32 bytes, so let time pass between longer pieces."""
+        for byte in data.encode() if isinstance(data, str) else data:
+            self._uart.feed_byte(byte)
+
+
+class EmulatedBoard(Protector):
+    """`main` is the path of the program. `board` is a Pico board's name or path; else the smallest that fits.
+
+    It begins as the gates come on, which is when the program starts. The other arguments are `Protector`'s.
+    """
+
+    def __init__(
+        self,
+        part: str | None = None,
+        cells: int | None = None,
+        *,
+        main: Program = None,
+        board: str | None = None,
+        initial: dict[str, Any] | None = None,
+        fets: Quantity | None = None,
+        family: own_family.Family = None,
+        **overrides: Any,
+    ) -> None:
+        shunt = boards.load(board).shunt if board else USUAL_SHUNT
+        settings = own_family.settings(part, cells, overrides, family, shunt)
+        described = boards.load(board) if board else boards.smallest_for(settings)
+        self._rig = rig = rig_for(described, settings, main)
+        from cellwarden_tools.runtimes.rp2040 import Rp2040 as Runtime
+
+        self.uarts = [Uart(uart) for uart in rig.chip.mcu.uart]
+        self.uart = self.uarts[0]
+        super().__init__(settings, on=Runtime(settings, rig=rig), shunt=described.shunt, initial=initial, fets=fets)
+
+    @property
+    def console(self) -> str:
+        """All that the board has printed to USB, tracebacks included."""
+        return str(self._rig.chip.console.received.decode(errors="replace").replace("\r\n", "\n"))
+
+    def type(self, text: str) -> None:
+        """Send keys to the console."""
+        self._rig.chip.console.write(text.encode())
+
+    def pin(self, gpio: int) -> bool | None:
+        """Whether the board drives this GPIO high. None if it does not drive it."""
+        return {"HIGH": True, "LOW": False}.get(self._gpio(gpio).value.name)
+
+    def set_pin(self, gpio: int, level: bool) -> None:
+        """Drive one of the program's inputs."""
+        self._gpio(gpio).set_input_value(bool(level))
+
+    def wait_for(self, condition: Any, timeout: Quantity = "3s") -> float:
+        """Run until a text has been printed or sent on a UART, or until a function is true. Gives the seconds taken.
+
+        Fails the test after `timeout`, and shows the console.
+        """
+
+        def is_met() -> bool:
+            if callable(condition):
+                return bool(condition())
+            return any(condition in text for text in (self.console, *(uart.text for uart in self.uarts)))
+
+        began, end = self.time, self.runtime.now + microseconds(timeout)
+        while not is_met():
+            if self.runtime.now >= end:
+                raise AssertionError(f"{condition!r} did not come within {timeout}. The console has:\n{self.console}")
+            self.advance_to(self.runtime.now + _LOOK_US)
+        return round(self.time - began, 6)
+
+    def _gpio(self, number: int) -> Any:
+        if type(number) is not int or number not in Rp2040.gpios:
+            raise ValueError(f"a Pico has GPIO 0 to 29, and not {number!r}")
+        return self._rig.chip.mcu.gpio[number]

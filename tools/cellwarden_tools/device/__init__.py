@@ -1,0 +1,1 @@
+"""What goes on a board: its description, and the tree of files that is built for it."""

@@ -1,0 +1,92 @@
+"""Make the exact tree of files that goes on a board."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from cellwarden.board import Board, sel_pins, store, stored_files
+from cellwarden.planning import Plan
+from cellwarden.settings import Settings, overrides
+from cellwarden_tools.errors import UserError
+from cellwarden_tools.parts import own_family
+from cellwarden_tools.toolchain import firmware
+
+
+def tree(
+    board: Board, settings: Settings, calibration: dict[str, Any] | None = None, architecture: str = ""
+) -> dict[str, bytes]:
+    """Each file's content, by its path on the board. Refuses a part that does not fit the board."""
+    by_pins = sel_pins.choose_cells(board, settings.family)
+    stored: dict[str, Any] = {
+        "board": board.name,
+        "part": settings.part,
+        "cells": None if by_pins else settings.cells,
+        "overrides": settings.overrides,
+        "calibration": calibration or {},
+    }
+    if _amperes_hold_on(board, settings):
+        stored["amperes"] = settings.amperes
+    if settings.own_family:
+        own_family.check_on_micropython(settings)
+    plan = Plan(board, stored, settings.cells, settings.own_family)
+    _refuse_guessed_amperes(board, plan.settings)
+    modules = firmware.compiled(architecture or board.chip.architecture, lambda name: _is_needed(name, board, settings))
+    files = {f"lib/{path}": content for path, content in modules.items()}
+    files["board.json"] = json.dumps(board.description, separators=(",", ":")).encode()
+    files["settings.json"] = store.encode(stored)
+    if settings.own_family:
+        files["own_family.py"] = settings.own_family.source.encode()
+    files["plan.bin"] = b""
+    if board.port == "rp2" and not by_pins:
+        made_from = files["board.json"], files["settings.json"], files.get("own_family.py", b"")
+        checksum = stored_files.plan_sources(firmware.stamp(), board.chip, *made_from)
+        files["plan.bin"] = b"".join(stored_files.pack_plan(plan, checksum))
+    files["boot.py"] = firmware.boot_script().read_bytes()
+    return files
+
+
+def _refuse_guessed_amperes(board: Board, settings: Settings) -> None:
+    """A user's own family may give a level in amperes. Real gates must not rest on an assumed resistance."""
+    for key, unit in settings.family.UNITS.items():
+        if unit == "A" and not (board.made_up or settings.sense_ohms or key in settings.overrides):
+            other_way = "" if settings.family.SENSE == "vm" else ", or give the board's file its shunt_ohm"
+            raise ValueError(f"{key}: this board cannot measure amperes, so give it in volts with --set{other_way}")
+
+
+def _amperes_hold_on(board: Board, settings: Settings) -> bool:
+    """Whether it has levels in amperes, and the board makes the same volts of them.
+
+    It does not at a corner, or where they were meant for a simulated pack's shunt or FETs.
+    """
+    if not (settings.amperes and board.shunt) or settings.family.SENSE == "vm":
+        return False
+    volts = dict(settings.amperes)
+    overrides.amperes_to_volts(volts, dict(settings.values), settings.family, board.shunt)
+    return volts.items() <= settings.overrides.items()
+
+
+def _is_needed(module: str, board: Board, settings: Settings) -> bool:
+    """Leave out the ports that this board never loads, since each file in a folder slows every import from it."""
+    if module in ("ports/bare", "ports/soft_tick"):
+        return board.made_up or (module == "ports/soft_tick" and board.port == "esp32")
+    if module == "ports/rp2/entry":
+        return board.port == "rp2"
+    if module in ("ports/rp2/port", "ports/rp2/tick", "ports/rp2/spare_outputs"):
+        is_used = module != "ports/rp2/spare_outputs" or bool(settings.own_family)
+        return board.port == "rp2" and not board.made_up and is_used
+    return not module.startswith("ports/esp32/") or (board.port == "esp32" and not board.made_up)
+
+
+def write(files: dict[str, bytes], folder: Path) -> None:
+    """Write a tree. The folder must be new, empty or an earlier build, so that nothing else is lost."""
+    if folder.exists() and not folder.is_dir():
+        raise UserError(f"{folder} is a file: give a folder for --out")
+    earlier = folder / "lib" / "cellwarden"
+    if folder.exists() and any(folder.iterdir()) and not earlier.is_dir():
+        raise UserError(f"{folder} already holds other files: give a new or empty folder for --out")
+    for stale in earlier.rglob("*.mpy"):
+        stale.unlink()
+    for name, content in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)

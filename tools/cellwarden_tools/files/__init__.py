@@ -1,0 +1,1 @@
+"""Read the files that people write: their text, and their keys."""

@@ -1,0 +1,130 @@
+"""Rewrite a module of the firmware for MicroPython, whose compiler optimises nothing. The meaning stays the same.
+
+1. A name from a module of numbers, such as `layout.TICK_US`, becomes its value. A board need not load those modules,
+   which would take 20 kB, and viper reads a number for nothing.
+2. What only the host or the type checker needs is dropped.
+3. The body of an `@inline` function takes the place of each call.
+4. In a viper function, `words[i] += x` becomes `words[i] = words[i] + x`, for which viper writes half as much code.
+"""
+
+import ast
+import inspect
+from copy import deepcopy
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+# No code on a board imports these: they have only numbers, or only `@inline` functions.
+WRITTEN_OUT = ("engine", "layout", "port_layout", "table_layout", "bookkeeping", "guard")
+_NOT_ON_A_BOARD = ("TYPE_CHECKING", "sys.implementation.name != 'micropython'")
+
+
+@cache
+def for_micropython(source: str) -> str:
+    """Raises ValueError for a use of `@inline` that cannot be written out."""
+    values = _Values()
+    module = values.visit(ast.parse(source))
+    stages = values.stages
+    module = _Inliner(stages).visit(module)
+    for function in ast.walk(module):
+        if _has_decorator(function, "micropython.viper"):
+            _PlainAssignments().visit(function)
+        if isinstance(function, ast.Name) and function.id in stages:
+            raise ValueError(f"{function.id} is @inline: call it as a statement, or as all that is assigned")
+    return ast.unparse(ast.fix_missing_locations(module)) + "\n"
+
+
+def _has_decorator(node: ast.AST, name: str) -> bool:
+    return isinstance(node, ast.FunctionDef) and name in map(ast.unparse, node.decorator_list)
+
+
+class _Values(ast.NodeTransformer):
+    """Takes the first two steps, and sets aside the `@inline` functions that the module has or imports."""
+
+    def __init__(self) -> None:
+        self.stages: dict[str, ast.FunctionDef] = {}
+        self._numbers: dict[str, ast.Constant] = {}  # by how the source writes them
+
+    def visit_If(self, node: ast.If) -> ast.AST:
+        return ast.Pass() if ast.unparse(node.test) in _NOT_ON_A_BOARD else self.generic_visit(node)
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST | None:
+        return None if ast.unparse(node.targets[0]) in _NOT_ON_A_BOARD else self.generic_visit(node)
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
+        if str(node.module).rpartition(".")[2] in WRITTEN_OUT:
+            self._take(str(node.module), "")
+            return None
+        for name in [each.name for each in node.names if each.name in WRITTEN_OUT]:
+            self._take(f"{node.module}.{name}", name + ".")
+        node.names = [each for each in node.names if each.name not in WRITTEN_OUT]
+        return node if node.names else None
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST | None:
+        self.generic_visit(node)
+        if _has_decorator(node, "inline"):
+            if node.name in self.stages:
+                raise ValueError(f"two @inline functions are named {node.name}")
+            self.stages[node.name] = node
+            return None
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return self._numbers.get(node.id, node) if isinstance(node.ctx, ast.Load) else node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        return self._numbers.get(ast.unparse(node)) or self.generic_visit(node)
+
+    def _take(self, name: str, prefix: str) -> None:
+        module = import_module(name)
+        within = _Values()
+        within._numbers = {key: ast.Constant(value) for key, value in vars(module).items() if key.isupper()}
+        self._numbers |= {prefix + key: value for key, value in within._numbers.items() if not key.startswith("_")}
+        within.visit(ast.parse(inspect.getsource(module)))
+        self.stages |= within.stages
+
+
+class _Inliner(ast.NodeTransformer):
+    def __init__(self, stages: dict[str, ast.FunctionDef]) -> None:
+        self._stages = stages
+
+    def visit(self, node: ast.AST) -> Any:
+        if not (isinstance(node, ast.Expr | ast.Assign | ast.AugAssign) and isinstance(node.value, ast.Call)):
+            return self.generic_visit(node)
+        if not (stage := self._stages.get(ast.unparse(node.value.func))):
+            return node
+        *body, last = _body(deepcopy(stage), node.value.args)
+        if not isinstance(last, ast.Return):
+            body.append(last)
+        elif last.value and not isinstance(node, ast.Expr):
+            node.value = last.value
+            body.append(node)
+        written = ast.Module(body, [])
+        if any(isinstance(each, ast.Return) for each in ast.walk(written)):
+            raise ValueError(f"{stage.name} is @inline: only its last statement may return")
+        self.generic_visit(written)
+        return written.body
+
+
+def _body(stage: ast.FunctionDef, arguments: list[ast.expr]) -> list[ast.stmt]:
+    """The stage's statements for these arguments. Its locals get its name in front, to keep them from the caller's."""
+    body = stage.body[1:] if ast.get_docstring(stage) else stage.body
+    names = [each for statement in body for each in ast.walk(statement) if isinstance(each, ast.Name)]
+    new_names = {each.id: f"{stage.name}__{each.id}" for each in names if isinstance(each.ctx, ast.Store)}
+    copies: list[ast.stmt] = []
+    for parameter, argument in zip([each.arg for each in stage.args.args], arguments, strict=True):
+        if isinstance(argument, ast.Name | ast.Constant) and parameter not in new_names:
+            new_names[parameter] = ast.unparse(argument)
+        else:
+            new_names[parameter] = f"{stage.name}__{parameter}"
+            copies.append(ast.Assign([ast.Name(new_names[parameter], ast.Store())], argument))
+    for each in names:
+        each.id = new_names.get(each.id, each.id)
+    return copies + body
+
+
+class _PlainAssignments(ast.NodeTransformer):
+    def visit_AugAssign(self, node: ast.AugAssign) -> ast.AST:
+        if not isinstance(node.target, ast.Subscript):
+            return node
+        return ast.Assign([node.target], ast.BinOp(node.target, node.op, node.value))

@@ -1,0 +1,1 @@
+"""What `make boards` draws and writes for each reference board, beside its netlists."""
