@@ -38,7 +38,7 @@ test-slow: $(DEV_READY) any-image
 lint: $(DEV_READY) $(STUBS)/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PYTHONPATH=firmware:tools $(BIN)/lint-imports --no-cache
+	PYTHONPATH=firmware:tools $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 	$(call check_firmware,rp2,esp32/port) $(wildcard $(STAND_IN)/*.py) \
 		$(addprefix $(PROBES)/,loader.py probe.py probe_pico.py)

@@ -5,7 +5,6 @@ Each mutant is tried in a forked process, on the quick tests of the logic. Needs
 
 import ast
 import copy
-import importlib
 import os
 import signal
 import sys
@@ -52,8 +51,6 @@ def survives(module, tree):
         signal.alarm(25)
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         exec(compile(ast.fix_missing_locations(tree), module.__file__, "exec"), vars(module))
-        if module.__name__ == "cellwarden.engine_core":  # `engine` offers its functions under their public names
-            importlib.reload(sys.modules["cellwarden.engine"])
         own = TESTS / "families" / f"test_{module.__name__.rpartition('.')[2]}.py"
         files = [own, TESTS / "families" / "test_every_family.py"] if own.exists() else [TESTS / "families"]
         files += [TESTS / "test_engine.py"] * (module.__name__ == "cellwarden.engine_core")

@@ -9,6 +9,7 @@ import time
 
 import pytest
 
+import mip_package
 from cellwarden.settings import units
 from support import EXAMPLES, ROOT
 from support.board import Bench
@@ -150,8 +151,11 @@ def test_the_lines_of_the_three_cell_tutorial_work(cli, monkeypatch):
 
 
 @pytest.mark.rp2040
-def test_the_lines_for_mip_work(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_the_lines_for_mip_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("boards", "firmware"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    mip_package.write(tmp_path / "build/mip", "rp2", "esp32")
     bench = Bench("pico_bare", "S-82A1AAB", change_files=dict.clear)
     with served(bench) as server:
         for line in lines(("mpremote mip", "mpremote cp", "mpremote exec")):

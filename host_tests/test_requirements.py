@@ -35,10 +35,10 @@ def imported_by_the_tools():
 
 def test_each_package_that_the_tools_import_is_declared():
     owners = packages_distributions()
-    modules = {name.partition(".")[0] for name in imported_by_the_tools()} - {*sys.stdlib_module_names, "tomllib"}
+    modules = {name.partition(".")[0] for name in imported_by_the_tools()} - sys.stdlib_module_names
     used = {canonicalize_name(owners.get(name, [name])[0]) for name in modules if not name.startswith("cellwarden")}
     declared = {canonicalize_name(Requirement(line).name) for line in FOR_USERS}
-    assert used - declared == {"pytest", "schemdraw"}  # only pytest loads the plugin, and only `make boards` draws
+    assert used - declared == {"pytest"}  # only pytest loads the plugin
 
 
 @pytest.mark.slow

@@ -1,8 +1,7 @@
-"""The shape of the code: no import circle, and a family's name only in its own two files."""
+"""A family is complete, and its name is only in its own two files. `make lint` holds the folders to their layers."""
 
 import ast
 import re
-from graphlib import TopologicalSorter
 
 import pytest
 
@@ -11,35 +10,6 @@ from cellwarden.protocols import Family
 from support import ROOT
 
 FIRMWARE, TOOLS = ROOT / "firmware", ROOT / "tools"
-
-
-def imports_within(folder, package):
-    """For each module of this package, those of it that it imports anywhere."""
-    paths = {
-        ".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__"): path
-        for path in (folder / package).rglob("*.py")
-    }
-    return {
-        module: {
-            f"{node.module}.{name.name}" if f"{node.module}.{name.name}" in paths else node.module
-            for node in ast.walk(ast.parse(path.read_text("utf-8")))
-            if isinstance(node, ast.ImportFrom) and node.module in paths
-            for name in node.names
-        }
-        for module, path in paths.items()
-    }
-
-
-@pytest.mark.parametrize(("folder", "package"), [(FIRMWARE, "cellwarden"), (TOOLS, "cellwarden_tools")])
-def test_there_is_no_import_circle(folder, package):
-    imports = imports_within(folder, package)
-    assert set(TopologicalSorter(imports).static_order()) == set(imports)
-
-
-def test_the_circuits_import_nothing_from_the_simulation():
-    imports = imports_within(TOOLS, "cellwarden_tools")
-    hardware = [module for module in imports if ".hardware" in module]
-    assert hardware and not any(".simulation" in imported for module in hardware for imported in imports[module])
 
 
 @pytest.mark.parametrize("module", families.names())

@@ -58,7 +58,7 @@ def step(table: ptr32, elapsed: int) -> int:
     table[table_layout.DIRTY] |= banks_wait
     table[table_layout.PUT_OFF] = table[table_layout.DIRTY]
     if changed:
-        work_out_outputs(table)
+        _drive(table)
     return changed
 
 
@@ -134,6 +134,12 @@ def _wake_timers(table: ptr32, elapsed: int) -> int:
 @micropython.viper
 def work_out_outputs(table: ptr32) -> object:
     """Set OUTPUTS and BALANCE from the latches alone, whatever they were before."""
+    _drive(table)
+    return None
+
+
+@inline
+def _drive(table: ptr32) -> None:
     state = table[table_layout.STATE]
     outputs = engine.ALL_OFF if table[table_layout.RESTLESS] else 0
     drive = ptr32(uint(table) + table[table_layout.DRIVES] * table_layout.WORD_BYTES)
@@ -150,15 +156,15 @@ def work_out_outputs(table: ptr32) -> object:
     if outputs & engine.BLEED_HIGH:
         bypassed |= table[table_layout.OVERCHARGED_CELLS]
     table[table_layout.BALANCE] = 0 if outputs & engine.NO_BALANCE else bypassed
-    return None
 
 
 @micropython.viper
 def restart(table: ptr32) -> object:
     """Have the next step judge every input and every latch of a new table, as a chip that has just started."""
     source = engine.TH
+    inputs_end = table[table_layout.CELLS_END]
     queued = table[table_layout.ALWAYS_QUEUED]
-    while source != table[table_layout.CELLS_END]:
+    while source != inputs_end:
         table[queued] = source
         queued += 1
         source += 1
@@ -294,9 +300,7 @@ def _judge_banks(table: ptr32, base: uint, due: int) -> int:
                 if table[table_layout.HASTE] and not latched & cell:
                     left = 0
             else:
-                passed = (table[table_layout.NOW] - table[timer]) & table_layout.CLOCK_MASK
-                if passed < table_layout.FOREVER:  # as in `_count_so_far`
-                    left -= passed
+                left -= _time_since(table, table[timer])
             if left <= 0:
                 flipped |= cell
             elif left < table[table_layout.WAIT]:
@@ -356,6 +360,14 @@ def _judge_latches(table: ptr32, base: uint) -> int:
     table[table_layout.DIRTY] = 0
     table[table_layout.STATE] = state
     return 1 if changes else 0
+
+
+@inline
+def _time_since(table: ptr32, moment: int) -> int:
+    """By the clock, which wraps. Negative if that moment is still to come."""
+    return int(
+        (table[table_layout.NOW] - moment + table_layout.FOREVER & table_layout.CLOCK_MASK) - table_layout.FOREVER
+    )
 
 
 @inline
@@ -422,22 +434,20 @@ def _run_timer(table: ptr32, latch: ptr32, this: int, is_set: int, holds: int) -
 def _count_so_far(table: ptr32, latch: ptr32, mode: int) -> int:
     """The count of a timer that has been in this mode since it was last looked at."""
     counted: int = latch[table_layout.LATCH_COUNTED]
-    passed = (table[table_layout.NOW] - latch[table_layout.LATCH_COUNTED_AT]) & table_layout.CLOCK_MASK
-    if passed < table_layout.FOREVER:  # else a board has set the clock back a little, after the tick of its start
-        if mode == table_layout.MODE_COUNTING_DOWN:
-            counted = counted - passed if counted > passed else 0
-        elif mode != table_layout.MODE_PAUSED:
-            counted += passed
+    passed = _time_since(table, latch[table_layout.LATCH_COUNTED_AT])
+    if mode == table_layout.MODE_COUNTING_DOWN:
+        counted = counted - passed if counted > passed else 0
+    elif mode != table_layout.MODE_PAUSED:
+        counted += passed
     return counted
 
 
 @micropython.viper
 def _await_load(table: ptr32, mode: int, holds: int) -> int:
     """The next mode of a timer that is awaiting its load, or paused for it. It pauses only once, and not for long."""
-    left = (table[table_layout.LOAD_AWAITED_UNTIL] - table[table_layout.NOW]) & table_layout.CLOCK_MASK
-    # The clock wraps, so a moment in the past looks far away.
-    is_over = 1 if not left or left > table_layout.FOREVER else 0
-    if is_over or (holds and mode == table_layout.MODE_PAUSED):
+    overdue = _time_since(table, table[table_layout.LOAD_AWAITED_UNTIL])
+    left = 0 - overdue
+    if left <= 0 or (holds and mode == table_layout.MODE_PAUSED):
         return table_layout.MODE_COUNTING
     if left < table[table_layout.WAIT]:
         table[table_layout.WAIT] = left

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from cellwarden.planning import Plan
+    from cellwarden.planning.plan import Plan
     from cellwarden.ports.kept_trips import KeptTrips
     from cellwarden.protocols import Port
 

@@ -4,7 +4,7 @@ import pytest
 
 from cellwarden.settings import Settings
 from cellwarden_tools.device import boards
-from cellwarden_tools.emulator.host_pico import HostPico
+from cellwarden_tools.emulator.host_board import HostBoard
 from support import first_is_quick
 from support.board import Bench
 from support.esp32 import Esp32Bench
@@ -14,7 +14,7 @@ REST = {"cell1": 3.5, "vini": 0, "vm": 0}
 
 
 def started(part="S-82A1AAC", board="pico_1s", overrides=None, **inputs):
-    pico = HostPico(boards.load(board), Settings(part, None, overrides))
+    pico = HostBoard(boards.load(board), Settings(part, None, overrides))
     pico.set(REST | inputs)
     pico.run(20_000)
     assert pico.gates == ON
@@ -28,7 +28,7 @@ def test_an_adc_that_falls_silent_at_any_moment_turns_both_gates_off_within_thre
     for delay_us in range(0, 1300, 13):
         pico = started(overrides={"tdiov1": 0.001})  # so that the ticks that watch for a trough are met too
         pico.set(load)
-        pico.call_after(delay_us, lambda pico=pico: setattr(pico.converter, "is_silent", True))
+        pico.call_after(delay_us, lambda pico=pico: setattr(pico.chip.converter, "is_silent", True))
         pico.run(delay_us + 750)
         assert pico.gates == OFF, delay_us
 
@@ -36,14 +36,14 @@ def test_an_adc_that_falls_silent_at_any_moment_turns_both_gates_off_within_thre
 def test_a_fifo_that_stays_empty_hides_neither_an_overload_nor_a_short():
     for load, latest_us in (({"vini": 0.05, "vm": 0.1}, 20_800), ({"vini": 0.3, "vm": 3.4}, 600)):
         pico = started()
-        pico.converter.has_dead_fifo = True
+        pico.chip.converter.has_dead_fifo = True
         pico.set(load)
         assert any(gate == "do" and not on for _, gate, on in pico.run(latest_us))
 
 
 def test_a_silent_adc_blows_no_fuse_with_the_last_reading_that_it_gave():
     pico = started("S-8244AAA", "pico_5s", {"tcu": 0.05}, cell1=4.6, cell2=3.9, cell3=3.9, cell4=3.9)
-    pico.converter.is_silent = True
+    pico.chip.converter.is_silent = True
     pico.run(100_000)
     assert not any(name == "fuse" for _, name, _ in pico.edges) and pico.gates == OFF
 

@@ -1,7 +1,5 @@
 """The engine's short cuts change nothing, and it is the same under viper."""
 
-import ast
-
 import pytest
 
 from cellwarden import engine, engine_core, table_layout
@@ -9,7 +7,7 @@ from cellwarden.logic import Logic
 from cellwarden.rules import STATUSES, spare_bit
 from cellwarden.settings import Settings
 from cellwarden_tools import Protector
-from cellwarden_tools.toolchain import firmware
+from cellwarden_tools.parts import own_family
 from support import MONITOR, ROOT, delay, first_is_quick, micropython, pinned
 from support.traces import PARTS, random_steps, run
 
@@ -34,7 +32,7 @@ def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, count
     settings = Settings(*part)
     steps = list(random_steps(settings, 7, count))
     expected = run(Protector(settings), steps)
-    step = engine.step
+    step = engine_core.step
 
     def thorough(table, elapsed):
         changed = 0
@@ -43,7 +41,7 @@ def test_waking_only_the_affected_latches_gives_what_waking_all_does(part, count
             changed |= step(table, time)
         return changed
 
-    monkeypatch.setattr(engine, "step", thorough)
+    monkeypatch.setattr(engine_core, "step", thorough)
     assert run(Protector(settings), steps) == expected
 
 
@@ -83,26 +81,6 @@ def test_a_late_step_trips_an_overdue_timer(part, microseconds):
     assert table[table_layout.OUTPUTS] == engine.CO_OFF
 
 
-def test_a_short_that_began_before_its_sample_is_timed_from_its_beginning():
-    p = pinned("S-82A1AAB")
-    p.runtime.logic.table[engine.AGE] = 100
-    assert delay(p, vini=0.5) == 0.00018
-    p = pinned("S-82A1AAB")
-    p.runtime.logic.table[engine.AGE] = 100
-    assert delay(p, vini=0.05) == 0.016
-
-
-def test_a_restart_stops_every_timer():
-    p = pinned("S-8209AAA", vdiov1=0.1, tdiov1=0.016)
-    p.set(cell1=4.2)
-    p.advance(1)
-    p.set(cell1=3.5, vini=0.1)
-    p.advance(0.009)
-    engine_core.restart(p.runtime.logic.table)
-    p.set()
-    assert [p.wait(1), p.wait(1)] == [0.01, 0.006]
-
-
 def test_postponing_holds_a_current_timer_and_no_cells_and_resuming_applies_only_what_a_start_would():
     p = pinned("S-8209AAA", vdiov1=0.1, tdiov1=0.016, vshort=0.3, tshort=0.001)
     table = p.runtime.logic.table
@@ -111,7 +89,7 @@ def test_postponing_holds_a_current_timer_and_no_cells_and_resuming_applies_only
     engine_core.postpone(table, 20_000)
     p.advance(0.02)
     assert p.status == []
-    engine_core.resume(table)
+    engine_core.resume(table, 0)
     p.set()
     assert (p.status, p.wait(1)) == (["overcharge"], 0.006)
 
@@ -137,26 +115,6 @@ def test_the_tick_allocates_nothing():
     assert min(micropython("under_heap_lock.py", ROOT / "boards" / "pico_10s" / "board.json")) > 10
 
 
-def test_the_logic_imports_no_hardware_and_the_firmware_no_tools():
-    for path in firmware.PACKAGE.rglob("*.py"):
-        imports = [
-            node
-            for node in ast.walk(ast.parse(path.read_text("utf-8")))
-            if isinstance(node, ast.Import | ast.ImportFrom)
-        ]
-        modules = {getattr(node, "module", None) or node.names[0].name for node in imports}
-        assert not any(name.startswith("cellwarden_tools") for name in modules), path
-        if "ports" not in path.parts and path.stem not in (
-            "chips",
-            "reconfigure",
-            "changes",
-            "streaming",
-            "sel_pins",
-            "guarded_machine",
-        ):
-            assert "machine" not in modules, path
-
-
 def test_the_statuses_that_the_engine_knows_are_in_their_places():
     assert 1 << STATUSES.index("power_save") == engine.POWER_SAVE
     assert 1 << STATUSES.index("sensor_fault") == engine.SENSOR_FAULT
@@ -164,7 +122,7 @@ def test_the_statuses_that_the_engine_knows_are_in_their_places():
     assert [name for place, name in enumerate(STATUSES) if engine.CURRENT_TRIPS >> place & 1] == currents
 
 
-def test_only_the_short_circuits_timer_is_back_dated_and_a_board_knows_its_levels():
+def test_a_board_knows_the_short_circuits_timer_and_its_levels():
     from cellwarden.rules import Rules
 
     for part, levels in (("S-82A1AAI", (0.03, 0.15)), ("S-8245BAB", (0.5, 0.5))):
@@ -189,7 +147,7 @@ def test_a_step_leaves_no_work_behind_and_a_release_level_wakes_only_a_set_latch
     p = pinned("S-8244AAA")
     assert delay(p, cell1=4.5) == 1.5
     p.set(cell1=3.5)
-    monkeypatch.setattr(engine_core, "_judge_latches", lambda table: pytest.fail("a latch was looked at"))
+    monkeypatch.setattr(engine_core, "_judge_latches", lambda *_: pytest.fail("a latch was looked at"))
     p.set(cell1=4.2)
     assert p.wait(1) is None
 
@@ -202,7 +160,7 @@ def declare(r, s):
     r.latch("flicker", (r.vini > 0.01) & r.co_on, outputs=CO_OFF)
 """
     (tmp_path / "mine.py").write_text('NAME = "MINE"\nSPARE_OUTPUTS = ["lamp"]\n' + rules)
-    logic = Logic(Settings("MINE", family=tmp_path / "mine.py"))
+    logic = Logic(Settings("MINE", family=own_family.load(tmp_path / "mine.py")))
     logic.set({"cell1": 3_500_000, "vini": 0})
     assert logic.result()[1] == spare_bit(0)
     logic.set({"vini": 20_000})

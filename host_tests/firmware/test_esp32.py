@@ -11,7 +11,7 @@ from cellwarden.settings import Settings
 from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.adc import NoisyEsp32Adc
 from cellwarden_tools.emulator.front_end import FrontEnd
-from cellwarden_tools.emulator.host_esp32 import HostEsp32
+from cellwarden_tools.emulator.host_board import HostBoard
 from support import ROOT, first_is_quick
 from support.esp32 import Esp32Bench
 from support.link import served
@@ -314,7 +314,7 @@ def test_with_6_mv_of_noise_vcu_stays_within_the_parts_own_limit(board, part, vc
     front_end = FrontEnd(board, NoisyEsp32Adc(board, seed))
     rest = settings.family.INPUTS | {"rail_good": 1} | {f"cell{n + 1}": vcu - limit for n in range(settings.cells)}
     front_end.set(0, rest)
-    esp32 = HostEsp32(board, settings, front_end)
+    esp32 = HostBoard(board, settings, front_end)
     esp32.run(1_200_000)
     assert esp32.gates == ON
     front_end.set(esp32.now_us, {"cell1": vcu + limit})
@@ -327,7 +327,7 @@ def test_a_late_tick_does_not_release_a_trip_on_a_stale_vm():
     for phase in range(10):
         front_end = FrontEnd(board)
         front_end.set(0, settings.family.INPUTS | {f"cell{n + 1}": 3.5 for n in range(5)})
-        esp32 = HostEsp32(board, settings, front_end)
+        esp32 = HostBoard(board, settings, front_end)
         esp32.run(30_000 + 250 * phase)
         front_end.set(esp32.now_us, {"short_latch": 1})
         while esp32.gates[1]:

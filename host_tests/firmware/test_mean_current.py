@@ -9,8 +9,7 @@ from cellwarden.settings import Settings
 from cellwarden_tools import Protector
 from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.adc import RealisticAdc
-from cellwarden_tools.emulator.host_esp32 import HostEsp32
-from cellwarden_tools.emulator.host_pico import HostPico
+from cellwarden_tools.emulator.host_board import HostBoard
 from cellwarden_tools.emulator.waveforms import Chopped
 from support import first_is_quick
 
@@ -28,7 +27,7 @@ class NoisyAdc(RealisticAdc):
 
 def started(board, settings, **inputs):
     board = boards.load(board)
-    model = HostPico(board, settings, None, NoisyAdc(board, 1)) if board.port == "rp2" else HostEsp32(board, settings)
+    model = HostBoard(board, settings, None, NoisyAdc(board, 1)) if board.port == "rp2" else HostBoard(board, settings)
     model.set(settings.family.INPUTS | {f"cell{n + 1}": 3.5 for n in range(settings.cells)} | inputs)
     model.run(30_000)
     return model

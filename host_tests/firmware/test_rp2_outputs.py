@@ -2,6 +2,7 @@
 
 import pytest
 
+from cellwarden import table_layout
 from cellwarden.board import Board
 from cellwarden_tools.device import boards
 from support import EXAMPLES
@@ -56,9 +57,7 @@ def test_a_shift_register_that_other_code_has_filled_is_emptied():
 def test_a_change_of_state_that_the_engine_never_reported_reaches_the_gate_within_5_ms():
     bench = Bench("pico_1s", "S-82A1AAC", inputs={"cell1": 2.9, "vm": 0}).started()
     bench.run(2000, vm=0.3)
-    bench.chip.begin(
-        "from cellwarden import engine, supervisor\nsupervisor.table[table_layout.STATE] |= 2\nprint('set')"
-    )
+    bench.chip.begin(f"cellwarden.supervisor.table[{table_layout.STATE}] |= 2\nprint('set')")
     assert bench.chip.run_until(lambda: b"set" in bench.chip.console.received, 1e6, 100)
     bench.run(5000)
     assert bench.gates == (True, False)

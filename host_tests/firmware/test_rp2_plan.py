@@ -11,6 +11,7 @@ from cellwarden_tools.emulator.flash_cache import PICO_DIVIDER
 from cellwarden_tools.toolchain import firmware
 from support import MONITOR, ROOT
 from support.board import Bench
+from support.link import served
 
 pytestmark = pytest.mark.rp2040
 
@@ -28,7 +29,7 @@ def edited(tmp_path, monkeypatch, module):
     with (copy / module).open("a") as file:
         file.write("\nCHANGED = True\n")
     with monkeypatch.context() as patch:
-        patch.setattr(build, "PACKAGE", copy)
+        patch.setattr(firmware, "PACKAGE", copy)
         yield build.tree(boards.load("pico_1s"), Settings("S-82A1AAC"))
 
 
@@ -40,19 +41,22 @@ def test_a_build_starts_from_its_plan_and_so_does_the_start_after_a_save():
     assert used_its_plan(bench)
 
 
-@pytest.mark.parametrize(
-    ("module", "taken"),
-    [
-        ("engine.py", "plan.bin"),
-        ("families/s82a1a.py", "plan.bin"),
-        ("engine_core.py", "lib/cellwarden/engine_core.mpy"),
-        ("ports/rp2/port.py", "lib/cellwarden/ports/rp2/port.mpy"),
-    ],
-)
-def test_a_plan_or_a_module_from_another_build_is_noticed(tmp_path, monkeypatch, module, taken):
+@pytest.mark.parametrize("module", ["table_layout.py", "families/s82a1a.py"])
+def test_a_plan_from_another_build_is_worked_out_anew(tmp_path, monkeypatch, module):
     with edited(tmp_path, monkeypatch, module) as other:
-        content = other[taken]
-    assert not used_its_plan(Bench("pico_1s", "S-82A1AAC", change_files=lambda files: files.update({taken: content})))
+        plan = {"plan.bin": other["plan.bin"]}
+    assert not used_its_plan(Bench("pico_1s", "S-82A1AAC", change_files=lambda files: files.update(plan)))
+
+
+def test_with_a_module_of_another_build_the_gates_stay_off_until_flash_has_mended_it(tmp_path, monkeypatch, cli):
+    with edited(tmp_path, monkeypatch, "table_layout.py") as other:
+        module = {name: content for name, content in other.items() if name.endswith("sensing.mpy")}
+    bench = Bench("pico_1s", "S-82A1AAC", change_files=lambda files: files.update(module))
+    status = bench.ask("cellwarden.status()")
+    assert "not all of one build" in status["reasons"][0] and "cellwarden flash" in status["notes"][0]
+    assert not any(on for _, name, on in bench.rig.edges if name in ("co", "do"))
+    with served(bench) as server:
+        assert cli("flash", "--board", "pico_1s", "--part", "S-82A1AAC", "--port", server.url)[0] == 0
 
 
 def test_the_released_plan_is_worked_out_anew():
@@ -61,18 +65,6 @@ def test_the_released_plan_is_worked_out_anew():
             files[name] = (ROOT / "host_tests/released/4fc8f6f/installs/built" / name).read_bytes()
 
     assert not used_its_plan(Bench("pico_1s", "S-82A1AAC", change_files=as_released))
-
-
-def test_firmware_that_is_there_as_source_gets_a_plan_that_any_edit_ends():
-    source = {"lib/cellwarden/ports/__init__.py": (firmware.PACKAGE / "ports" / "__init__.py").read_bytes()}
-    bench = Bench("pico_1s", "S-82A1AAC", change_files=lambda files: files.update(source))
-    assert not used_its_plan(bench)
-    bench.repl("cellwarden.save()")
-    bench.chip.power_cycle()
-    assert used_its_plan(bench)
-    bench.repl("with open('lib/cellwarden/ports/__init__.py', 'a') as file: file.write('#')")
-    bench.chip.power_cycle()
-    assert not used_its_plan(bench)
 
 
 @pytest.mark.parametrize("plan", [b"", b"\xff" * 16, bytes(9000)], ids=["empty", "head only", "zeros"])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellwarden.board import Board
+from cellwarden.board import Board, layout
 from cellwarden_tools.device import boards
 from support.board import Bench, with_own_led
 
@@ -35,8 +35,8 @@ def test_status_readings_and_the_hold():
 
 def test_events_keep_32_changes_the_samples_before_a_trip_and_the_time_across_wraps(started_pico):
     bench = started_pico
-    bench.repl("from cellwarden import supervisor\nfrom cellwarden.board import layout")
-    bench.repl("supervisor.words[layout.SENSING_UPTIME_SECONDS] = 200 * 86400")
+    bench.repl("from cellwarden import supervisor")
+    bench.repl(f"supervisor.words[{layout.SENSING_UPTIME_SECONDS}] = 200 * 86400")
     # Stand the chip's own 32-bit microsecond counter, and the engine's clock, just before their wraps.
     bench.repl("supervisor.table[0] = (1 << 30) - 200000")
     timer = next(block for block in bench.chip.mcu.peripherals.values() if type(block).__name__ == "RPTimer")

@@ -1,15 +1,14 @@
 """The settings file."""
 
 from binascii import crc32
-from io import BytesIO
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellwarden import chips, supervisor
-from cellwarden.board import store
-from cellwarden.planning import Plan
+from cellwarden import chips
+from cellwarden.board import store, stored_files
+from cellwarden.planning.plan import Plan
 from cellwarden_tools.device import boards
 from support import micropython
 
@@ -98,15 +97,12 @@ def test_an_implausible_calibration_is_refused(calibration):
         store.check_calibration(calibration, boards.load("pico_1s").channels)
 
 
-def test_a_plan_is_used_only_with_the_files_that_it_came_from():
+def test_a_plan_is_used_only_with_the_files_that_it_came_from(tmp_path, monkeypatch):
     made = Plan(boards.load("pico_1s"), {"part": "S-82A1AAC", "overrides": {}, "calibration": {}})
-    files = b"firmware", chips.Rp2040, b"board", b"settings", b""
-    sources = supervisor.plan_sources(*files)
-    plan = b"".join(supervisor.pack(made, sources))
-    assert supervisor.unpack(BytesIO(plan), sources) == (made.table, made.scan.words)
-    assert supervisor.unpack(BytesIO(plan[:-1]), sources) is None and supervisor.unpack(BytesIO(), sources) is None
-    for place, other in enumerate((b"other", chips.Rp2350, b"other", b"other", b"other")):
-        assert (
-            supervisor.unpack(BytesIO(plan), supervisor.plan_sources(*files[:place], other, *files[place + 1 :]))
-            is None
-        )
+    files = 12345, chips.Rp2040, b"board", b"settings", b""
+    monkeypatch.setattr(stored_files, "PLAN_PATH", path := tmp_path / "plan.bin")
+    path.write_bytes(b"".join(stored_files.pack_plan(made, stored_files.plan_sources(*files))))
+    planned_arrays = stored_files.StoredFiles(b"board").planned_arrays
+    assert planned_arrays(stored_files.plan_sources(*files)) == (made.table, made.new_sensing_array())
+    for place, other in enumerate((12346, chips.Rp2350, b"other", b"other", b"other")):
+        assert planned_arrays(stored_files.plan_sources(*files[:place], other, *files[place + 1 :])) is None

@@ -10,7 +10,7 @@ from cellwarden.settings import Settings
 from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.adc import RealisticAdc
 from cellwarden_tools.emulator.converter import USUAL, Variant
-from cellwarden_tools.emulator.host_pico import HostPico
+from cellwarden_tools.emulator.host_board import HostBoard
 from cellwarden_tools.emulator.waveforms import Chopped, Ripple
 from support import first_is_quick
 from support.board import Bench
@@ -32,9 +32,9 @@ class NoisyAdc(RealisticAdc):
         return super(RealisticAdc, self).position(channel, volts)
 
 
-class Pico(HostPico):
+class Pico(HostBoard):
     def set(self, inputs, after_us=0):
-        self.call_after(after_us, lambda: self._surroundings.set(self.now_us, inputs))
+        self.call_after(after_us, lambda: self.surroundings.set(self.now_us, inputs))
 
 
 def started(board, part, overrides=None, *, seed=None, variant=USUAL, cells=None):

@@ -8,6 +8,7 @@ from cellwarden import families
 from cellwarden.board import store
 from cellwarden.settings import Settings
 from cellwarden_tools.device import boards, build
+from cellwarden_tools.parts import own_family
 from cellwarden_tools.toolchain import firmware
 from released import FIRST_TWO, RELEASES, entries, files, read
 from support.board import Bench
@@ -61,7 +62,9 @@ def test_a_settings_file_is_decoded_whole(path):
 def test_each_stored_override_keeps_its_meaning(release, name, expected):
     """This takes in those that would need seconds to show at the pins, as a temperature does."""
     stored = store.decode((release / name / "settings.json").read_bytes())
-    settings = Settings(stored["part"], stored["cells"], stored["overrides"], family_of(release / name))
+    settings = Settings(
+        stored["part"], stored["cells"], stored["overrides"], own_family.load(family_of(release / name))
+    )
     assert {key: settings.values[key] for key in stored["overrides"]} == pytest.approx(expected["settings"])
 
 

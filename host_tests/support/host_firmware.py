@@ -56,14 +56,14 @@ class HostFirmware:
         stored = {"board": board.name, "part": part, "cells": cells, "overrides": overrides or {}}
         stored["calibration"] = nominal_calibration(board) if board.port == "esp32" else {}
         description = json.dumps(board.description).encode()
+        files = SimpleNamespace(settings=store.encode(stored), family=(family or "").encode())
+        files.board_file, files.forget_legend = lambda: description, lambda: None
         fresh = {"board": Board(board.description), "port": self, "running": False, "held": None, "problem": ""}
-        fresh |= {"legend": None, "needs_another_chip": False}
-        fresh |= {"settings_file": store.encode(stored), "family_file": family.encode() if family else b""}
-        for name, value in (fresh | {"read_board_file": lambda: description}).items():
+        for name, value in (fresh | {"plan": None, "needs_another_chip": False, "files": files}).items():
             monkeypatch.setattr(supervisor, name, value, raising=False)
         clock = SimpleNamespace(ticks_us=self._let_time_pass, ticks_diff=int.__sub__)
         heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
-        for name, value in {"_plan": None, "_own": None, "room": [], "time": clock, "gc": heap}.items():
+        for name, value in {"_own": None, "room": [], "time": clock, "gc": heap}.items():
             monkeypatch.setattr(reconfigure, name, value)
         monkeypatch.setitem(sys.modules, "micropython", SimpleNamespace(stack_use=lambda: -9000))
         reconfigure.start()
@@ -101,11 +101,11 @@ class HostFirmware:
     def _tick(self):
         self.before_tick()
         sensing = supervisor.words
-        table, slots = _arrays[sensing[layout.SENSING_TABLE_ADDRESS]], reconfigure._plan.scan.slots
+        table, slots = _arrays[sensing[layout.SENSING_TABLE_ADDRESS]], supervisor.plan.scan.slots
         sensing[layout.SENSING_ELAPSED_US], self._last_tick = self.now - self._last_tick, self.now
         for name, slot in slots.items():
             if slot in sensing[layout.SENSING_CURRENT_SLOT : layout.SENSING_SCANNED_SLOT + 1]:
-                channel = reconfigure._plan.scan.channel_of(name)
+                channel = supervisor.plan.scan.channel_of(name)
                 sensing[slot + layout.SLOT_RAW] = self._adc.convert(self._adc.position(channel, self.volts[channel]))
         high = [gpio for name, gpio in self.board.inputs.items() if self.volts.get(name)]
         sensing[layout.SENSING_INPUT_LEVELS] = sum(map(self.board.line, high))
@@ -157,9 +157,6 @@ class HostFirmware:
 
     def gates_on(self):
         return self.gates[0] | self.gates[1] << 1
-
-    def worst_us(self):
-        return 0
 
     def tick_hz(self):
         return 4000

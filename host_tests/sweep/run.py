@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise, product
 
 from cellwarden.board import store
-from cellwarden.planning import Plan
+from cellwarden.planning.plan import Plan
 from cellwarden.rules import cell_numbers
 from cellwarden_tools.device import boards
 from support.board import Bench, leave_free_blocks

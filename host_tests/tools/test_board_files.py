@@ -6,9 +6,10 @@ from collections import Counter
 
 import pytest
 
+import publish_boards
 from board_pages.schematic import draw
 from cellwarden_tools.device import boards
-from cellwarden_tools.hardware import circuit, publish
+from cellwarden_tools.hardware import circuit
 from support import first_is_quick
 
 NAMES = [name for name in boards.names() if "bare" not in name]
@@ -20,7 +21,7 @@ def parts(name):
 
 @pytest.mark.parametrize("name", boards.names())
 def test_the_generated_texts_are_up_to_date(name):
-    for file, text in publish.texts(boards.load(name)).items():
+    for file, text in publish_boards.texts(boards.load(name)).items():
         assert (boards.FOLDER / name / file).read_text("utf-8") == text, "run `make boards`"
 
 

@@ -1,4 +1,4 @@
-"""One test of behaviour, through the one interface, on each of the four models of a board."""
+"""One test of behaviour, through the one interface, on each model of a board, with each port."""
 
 import pytest
 
@@ -23,15 +23,15 @@ def stand_in(settings):
 
 
 def host_pico(settings):
-    from cellwarden_tools.emulator.host_pico import HostPico
+    from cellwarden_tools.emulator.host_board import HostBoard
 
-    return HostPico(boards.load("pico_1s"), settings)
+    return HostBoard(boards.load("pico_1s"), settings)
 
 
 def host_esp32(settings):
-    from cellwarden_tools.emulator.host_esp32 import HostEsp32
+    from cellwarden_tools.emulator.host_board import HostBoard
 
-    return HostEsp32(boards.load("esp32_1s"), settings)
+    return HostBoard(boards.load("esp32_1s"), settings)
 
 
 @pytest.mark.parametrize(

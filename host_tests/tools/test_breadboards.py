@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import pytest
 
+import publish_boards
 from board_pages import holes
 from cellwarden.settings import Settings
 from cellwarden_tools.device import boards
-from cellwarden_tools.hardware import circuit, netlist, publish
+from cellwarden_tools.hardware import circuit, netlist
 from cellwarden_tools.hardware.budget import budget
 from cellwarden_tools.simulation.circuit_bench import CircuitBench
 from cellwarden_tools.simulation.ngspice import Transient
@@ -141,7 +142,7 @@ def test_each_stage_ends_at_the_voltage_that_the_guide_gives(board):
 
 @each_breadboard
 def test_the_guide_zeroes_the_current_input_before_it_tries_a_trip(board):
-    page = publish.texts(board)["README.md"]
+    page = publish_boards.texts(board)["README.md"]
     assert page.index("cellwarden flash") < page.index("calibrate --zero-current") < page.index("cellwarden monitor")
 
 

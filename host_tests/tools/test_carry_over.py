@@ -6,7 +6,7 @@ import re
 import pytest
 
 from cellwarden.board import Board, store
-from cellwarden.planning import Plan
+from cellwarden.planning.plan import Plan
 from cellwarden.settings import Settings, overrides
 from cellwarden_tools.datasheets.corners import at_corner
 from cellwarden_tools.device import boards, build

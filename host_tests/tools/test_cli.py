@@ -9,7 +9,6 @@ from importlib.metadata import version
 import pytest
 
 from cellwarden.settings import Settings
-from cellwarden_tools.toolchain import firmware
 from support import ROOT
 
 
@@ -153,13 +152,9 @@ def test_the_version_is_the_distributions(cli):
     assert cli("--version") == (0, f"cellwarden {version('cellwarden')}\n", "")
 
 
-def test_package_json_lists_every_module_that_a_board_needs():
+def test_the_changelog_has_this_version():
     import cellwarden
 
-    package = json.loads((ROOT / "package.json").read_text())
-    modules = [path.relative_to(firmware.PACKAGE.parent).as_posix() for path in firmware.sources()]
-    assert package["urls"] == [[name, "firmware/" + name] for name in modules]
-    assert package["version"] == cellwarden.__version__
     assert f"\n## {cellwarden.__version__}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
 
 

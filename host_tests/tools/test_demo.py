@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellwarden_tools.cli import demo
+from cellwarden_tools.cli import demonstration as demo
 
 
 def told(tmp_path, monkeypatch, capsys):

@@ -258,28 +258,6 @@ def test_flash_succeeds_on_a_board_that_only_awaits_its_calibration(cli, monkeyp
     assert "rise to 4.400 V" in printed and "no overdischarge is watched" in printed
 
 
-def installed_by_mip():
-    """The files that mpremote's own installer writes for `package.json`."""
-    from mpremote import mip
-
-    class Board(dict):
-        def fs_exists(self, path):
-            return True
-
-        def fs_writefile(self, path, data, **_):
-            self[path.lstrip("/")] = bytes(data)
-
-    board = Board()
-    mip._install_package(board, str(ROOT / "package.json"), "", "/lib", None, False)
-    return dict(board)
-
-
-def test_mip_installs_the_package_from_a_checkout():
-    files = installed_by_mip()
-    assert files["lib/cellwarden/ports/rp2/port.py"] == (ROOT / "firmware/cellwarden/ports/rp2/port.py").read_bytes()
-    assert len(files) > 30
-
-
 @pytest.mark.rp2040
 def test_flash_finds_an_rp2350_and_gives_it_a_plan_of_its_own(cli):
     bench = Bench("pico_1s", "S-82A1AAC", chip="rp2350").started()

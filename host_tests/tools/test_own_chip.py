@@ -146,7 +146,7 @@ def test_a_renamed_copy_of_a_built_in_family_passes_prove(verdict, tmp_path, mod
     family = families.load(module)
     (path := tmp_path / "copy.py").write_text(Path(family.__file__).read_text() + 'NAME, PREFIX = "MY", "MY-"\n')
     part = own_family.part_names(own_family.load(path))[0]
-    fewest = Settings(part, family=path).cell_range[0]
+    fewest = Settings(part, family=own_family.load(path)).cell_range[0]
     found = verdict("prove", part, "--family", path, "--cells", fewest, "--time-limit", "3600s")
     assert found["problems"] == [] and "overcharge" in found["faults"]
 

@@ -160,7 +160,7 @@ def test_a_scenario_in_another_encoding_keeps_its_words(cli, tmp_path, encoding)
     (tmp_path / "old.toml").write_bytes(text.encode(encoding))
     assert Scenario(str(tmp_path / "old.toml")).summary == "Prüfung bei 25 °C"
     status, _, err = cli("simulate", tmp_path / "old.toml")
-    assert (status, "line 1 is not UTF-8" in err) == (0, encoding == "cp1252")
+    assert (status, err) == (0, "")
 
 
 def test_a_short_keeps_its_microseconds_after_hours():

@@ -29,16 +29,16 @@ def test_another_version_is_named_until_flash_has_replaced_it(cli):
     assert bench.ask("cellwarden.configure()")["overrides"] == {"vcu": "4.3V"}
 
 
-def test_the_live_page_names_a_firmware_that_reports_no_version(monkeypatch):
+def test_the_live_page_names_a_firmware_of_another_version(monkeypatch):
     source = BoardSource("unused")
 
     def one_report(watch):
-        watch._check_version({})
+        watch._check_version({"version": "9.9.9"})
         yield {}
 
     monkeypatch.setattr(Watch, "snapshots", one_report)
     source.run()
-    assert "the board has cellwarden 0.1.0" in source.note
+    assert OTHER in source.note
 
 
 @pytest.mark.rp2040
@@ -53,3 +53,14 @@ def test_verbose_logs_both_ways_on_standard_error_and_only_when_asked(cli, caplo
         with Connection(server.url) as link:
             link.execute("print(chr(27) + '[2J' + 'x' * 500)")
     assert "from the board: \\x1b[2Jxxx" in caplog.text and "and 104 more bytes" in caplog.text
+
+
+@pytest.mark.rp2040
+def test_monitor_asks_for_a_flash_if_the_firmware_lacks_what_it_calls(cli):
+    bench = Bench("pico_bare", "S-82A1AAC")
+    bench.repl("cellwarden.status()\ndel cellwarden.repl.reports.each_event")
+    with served(bench) as server:
+        status, _, error = cli("monitor", "--count", 1, "--port", server.url)
+        assert status == 2 and "an older one: run `cellwarden flash`" in error
+        assert cli("flash", "--board", "pico_bare", "--part", "S-82A1AAC", "--port", server.url)[0] == 0
+        assert cli("monitor", "--count", 1, "--port", server.url)[0] == 0

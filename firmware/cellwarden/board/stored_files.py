@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from cellwarden.board.legend import Legend
     from cellwarden.chips import Chip
-    from cellwarden.planning import Plan
+    from cellwarden.planning.plan import Plan
 
 BOARD_PATH = "/board.json"
 SETTINGS_PATH = "/settings.json"

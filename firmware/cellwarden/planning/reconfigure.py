@@ -16,7 +16,8 @@ from uctypes import addressof
 from cellwarden import engine, families, supervisor, table_layout
 from cellwarden.board import Board, layout, sel_pins, store, stored_files
 from cellwarden.conditions import micro
-from cellwarden.planning import Plan, handover
+from cellwarden.planning import handover
+from cellwarden.planning.plan import Plan
 from cellwarden.ports import kept_trips
 from cellwarden.rules import STATUSES, status_names
 from cellwarden.settings import parts

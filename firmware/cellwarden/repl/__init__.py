@@ -13,7 +13,7 @@ _FOR_REPORTS = "board.legend repl.results repl.explain repl.reports"
 _FOR_PLANS = ("ports.rp2 ports.rp2.words " if sys.platform == "rp2" else "") + (
     "conditions rules families families.common families.thermistor settings settings.units board.store "
     "board.limits board.scan board.board_rules board.sel_pins board.legend board.unprotected "
-    "planning planning.handover planning.reconfigure"
+    "planning planning.table planning.plan planning.handover planning.reconfigure"
 )
 _GARBAGE_BYTES = 6000
 _loading = False

@@ -5,7 +5,8 @@ import time
 from cellwarden import engine, supervisor
 from cellwarden.board import layout, sel_pins, store
 from cellwarden.families import thermistor
-from cellwarden.planning import Plan, reconfigure
+from cellwarden.planning import reconfigure
+from cellwarden.planning.plan import Plan
 from cellwarden.repl.results import Report
 from cellwarden.settings import Settings, units
 

@@ -4,7 +4,8 @@ import gc
 
 from cellwarden import supervisor
 from cellwarden.board import sel_pins, store, stored_files
-from cellwarden.planning import Plan, reconfigure
+from cellwarden.planning import reconfigure
+from cellwarden.planning.plan import Plan
 from cellwarden.repl.controls import await_start
 from cellwarden.repl.results import Report
 

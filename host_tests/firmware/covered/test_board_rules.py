@@ -5,7 +5,7 @@ import pytest
 from cellwarden.board import Board
 from cellwarden.board.board_rules import rules_for
 from cellwarden.logic import Logic
-from cellwarden.planning import Plan
+from cellwarden.planning.plan import Plan
 from cellwarden.settings import Settings
 from cellwarden.settings.own_family import OwnFamily
 from cellwarden_tools.device import boards
@@ -120,6 +120,6 @@ def declare(r, s):
     r.latch("{name}", {trip}, 0.01, outputs=DO_OFF{role})
 """
     rules = rules_for(boards.load("pico_1s"), Settings("MINE", family=OwnFamily(source, "mine.py")))
-    assert rules.latches[0][3] == pytest.approx(0.01 - allowance_us / 1e6)
+    assert rules.latches[0].delay == pytest.approx(0.01 - allowance_us / 1e6)
     with pytest.raises(ValueError, match="its role must be"):
         Logic(Settings("MINE", family=OwnFamily(source.replace(f"DO_OFF{role})", "DO_OFF, role='x')"), "mine.py")))

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from cellwarden import engine, engine_core, table_layout
+from cellwarden import engine_core, table_layout
 from cellwarden.logic import Logic
 from cellwarden.planning import handover
 from cellwarden.settings import Settings
@@ -125,7 +125,7 @@ def test_while_a_board_waits_for_its_load_the_count_stands_still():
     protector = Protector(settings())
     trips_at(protector, [True] * 30)
     table = protector.runtime.logic.table
-    table[engine.MAY_PAUSE] = table[table_layout.RUNNING]
+    engine_core.resume(table, 0)
     assert trips_at(protector, [False] * 100 + [True] * 20) == 110
 
 
@@ -144,7 +144,6 @@ def test_once_a_board_has_waited_long_enough_the_count_runs_down(place):
     protector = Protector(Settings("COUNT", family=OwnFamily(source, "count.py")))
     trips_at(protector, [True] * 30)
     table = protector.runtime.logic.table
-    table[engine.MAY_PAUSE] = table[table_layout.RUNNING]
+    engine_core.resume(table, 0)
     trips_at(protector, [False] * 250)
-    engine_core.end_pauses(table)
     assert trips_at(protector, [False] * 5 + [True] * 40) == 5 + 15

@@ -12,7 +12,7 @@ from cellwarden.rules import status_names
 from cellwarden.settings import Settings
 from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.esp32_registers import EFUSE, GPIO, OWN_BIT, SENS
-from cellwarden_tools.emulator.host_esp32 import HostEsp32
+from cellwarden_tools.emulator.host_board import HostBoard
 
 ON, OFF = (True, True), (False, False)
 CO, DO, HEARTBEAT, FAULT = 25, 26, 27, 2  # their GPIOs
@@ -23,7 +23,7 @@ def started(board="esp32_1s", part="S-82A1AAC", overrides=None, **changes):
     """`changes` replace keys of the board's file, and None removes one."""
     description = {key: value for key, value in (boards.load(board).description | changes).items() if value is not None}
     settings = Settings(part, None, overrides)
-    esp32 = HostEsp32(Board(description), settings)
+    esp32 = HostBoard(Board(description), settings)
     esp32.period_us[0] = 250  # without the drift, so that these tests can count in whole ticks
     esp32.set({"vini": 0, "vm": 0, "rail_good": 1} | settings.family.INPUTS)
     esp32.set({f"cell{n + 1}": 3.5 for n in range(settings.cells)})
@@ -45,7 +45,7 @@ def test_an_overload_is_cut_on_time_and_kept_in_rtc_memory(inputs, gate, status)
     esp32 = started()
     esp32.set(inputs)
     assert esp32.run(20_000) == [(pytest.approx(16_000, rel=0.2), gate, False)]
-    assert status_names(KeptTrips(array("I", esp32.rtc_memory)).statuses) == [status]
+    assert status_names(KeptTrips(array("I", esp32.chip.rtc_memory)).statuses) == [status]
 
 
 def test_the_boards_latch_is_a_short():
@@ -142,8 +142,8 @@ def test_a_tick_is_timed_and_a_callback_that_comes_straight_after_it_returns_at_
     esp32.front_end.on_sample = lambda name: esp32.hold_up(50)  # for each of its three conversions
     esp32.run(1)
     known = len(esp32.edges)
-    esp32.callback(None)
-    assert len(esp32.edges) == known and esp32.port[port_layout.PORT_WORST_US] == 150
+    esp32.chip.tick()
+    assert len(esp32.edges) == known and esp32.sensing[layout.SENSING_WORST_US] == 150
 
 
 def test_the_heartbeat_moves_in_every_tick_and_the_watchdog_is_fed_and_the_ticks_are_counted():
@@ -157,8 +157,8 @@ def test_the_heartbeat_moves_in_every_tick_and_the_watchdog_is_fed_and_the_ticks
         esp32.miss_ticks(7)
         esp32.run(2000)
         ticks += esp32.now_us < 1e6
-    assert esp32.port[port_layout.PORT_TICK_HZ] == pytest.approx(ticks, abs=2)
-    assert esp32.now_us - esp32.watchdog_fed_at_us < 600_000
+    assert esp32.chip.port[port_layout.PORT_TICK_HZ] == pytest.approx(ticks, abs=2)
+    assert esp32.now_us - esp32.chip.watchdog_fed_at_us < 600_000
 
 
 def test_the_charge_follows_the_clock_at_any_rate_and_is_not_counted_across_a_stall():
@@ -178,19 +178,19 @@ def test_the_charge_follows_the_clock_at_any_rate_and_is_not_counted_across_a_st
 
 def test_without_stack_the_gates_go_off_and_the_watchdog_is_still_fed():
     esp32 = started()
-    esp32.sensing[layout.SENSING_DEEPEST_STACK], esp32.stack_in_use = 12_000, 12_001
+    esp32.sensing[layout.SENSING_DEEPEST_STACK], esp32.chip.stack_in_use = 12_000, 12_001
     assert moves(esp32.run(500)) == [("do", False), ("co", False)]
-    assert esp32.now_us - esp32.watchdog_fed_at_us <= 250
+    assert esp32.now_us - esp32.chip.watchdog_fed_at_us <= 250
 
 
 @pytest.mark.parametrize("fault", ["finishes", "becomes_free"])
 def test_an_adc_that_stops_answering_turns_the_gates_off(fault):
     esp32 = started()
     if fault == "finishes":
-        esp32.registers.finishes = False
+        esp32.chip.registers.finishes = False
     else:
-        read = esp32.registers.read
-        esp32.registers.read = lambda address: 1 << 22 if address == SENS + 0x3C else read(address)  # MEAS_STATUS
+        read = esp32.chip.registers.read
+        esp32.chip.registers.read = lambda address: 1 << 22 if address == SENS + 0x3C else read(address)  # MEAS_STATUS
     esp32.run(500)
     assert esp32.gates == OFF and esp32.sensing[layout.SENSING_LAST_PORT_FAULT] == layout.FAULT_ADC_SILENT
 
@@ -198,15 +198,15 @@ def test_an_adc_that_stops_answering_turns_the_gates_off(fault):
 @pytest.mark.parametrize("converts", [True, False])
 def test_a_start_can_tell_whether_the_registers_begin_a_conversion(converts):
     esp32 = started()
-    esp32.registers.conversion_us, esp32.registers.converts = 10, converts
-    assert bool(esp32.code.begins_to_convert(esp32.port, words.pad_bit(36))) == converts
+    esp32.chip.registers.conversion_us, esp32.chip.registers.converts = 10, converts
+    assert bool(esp32.chip.code.begins_to_convert(esp32.chip.port, words.pad_bit(36))) == converts
 
 
 @pytest.mark.parametrize(("gpio", "gates"), [(CO, OFF), (DO, OFF), (HEARTBEAT, OFF), (FAULT, ON)])
 @pytest.mark.parametrize("what", ["direction", "source"])
 def test_an_output_is_taken_back_within_5_ms_and_only_a_gate_or_the_heartbeat_turns_the_gates_off(gpio, gates, what):
     esp32 = started()
-    chip = esp32.registers
+    chip = esp32.chip.registers
     if what == "direction":
         chip.enabled &= ~(1 << gpio)
     else:
@@ -219,7 +219,7 @@ def test_a_gate_that_other_code_turns_on_is_off_again_within_5_ms():
     esp32 = started()
     esp32.set({"short_latch": 1, "vm": 3.4})
     esp32.run(1000)
-    esp32.registers.write(GPIO + 0x08, 1 << DO)
+    esp32.chip.registers.write(GPIO + 0x08, 1 << DO)
     assert esp32.gates == ON
     esp32.run(5000)
     assert esp32.gates == OFF
@@ -229,7 +229,10 @@ def test_a_board_with_only_its_two_gates_and_those_on_when_low():
     esp32 = started(outputs={"co": CO, "do": DO, "pull_vdd": 32, "pull_vss": 33}, active_low=["co", "do"])
     esp32.set({"short_latch": 1, "vm": 3.4})
     esp32.run(6000)
-    assert (esp32.registers.levels[CO], esp32.registers.levels[DO]) == (0, 1) and 0 not in esp32.registers.levels
+    assert (esp32.chip.registers.levels[CO], esp32.chip.registers.levels[DO]) == (
+        0,
+        1,
+    ) and 0 not in esp32.chip.registers.levels
 
 
 @pytest.mark.parametrize(

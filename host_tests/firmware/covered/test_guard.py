@@ -2,14 +2,13 @@
 
 import pytest
 
-from cellwarden import supervisor
+from cellwarden import engine, supervisor
 from cellwarden.board import Board, layout
-from cellwarden.ports import guard
+from cellwarden.ports import sensing
 from cellwarden.rules import status_names
 from cellwarden.settings import Settings
 from cellwarden_tools.device import boards
-from cellwarden_tools.emulator.host_esp32 import HostEsp32
-from cellwarden_tools.emulator.host_pico import HostPico
+from cellwarden_tools.emulator.host_board import HostBoard
 from cellwarden_tools.emulator.waveforms import Chopped
 from support import EXAMPLES
 
@@ -38,7 +37,7 @@ def draw(board, amperes, sense_sign=1):
 def quick(board, part, cells=None, overrides=None, **inputs):
     """The tick alone, which runs seconds quickly."""
     board, settings = boards.load(board), Settings(part, cells, overrides)
-    model = (HostPico if board.port == "rp2" else HostEsp32)(board, settings)
+    model = HostBoard(board, settings)
     model.set(settings.family.INPUTS | {f"cell{n + 1}": 3.5 for n in range(settings.cells)} | {"rail_good": 1} | inputs)
     model.run(30_000)
     return model
@@ -229,7 +228,7 @@ def test_a_board_without_a_pull_on_vm_guards_itself_too(start):
 
 
 def test_a_board_without_a_rating_has_no_guard():
-    pico = HostPico(boards.without_its_guard(boards.load("pico_5s")), Settings("S-8209AAD", 1))
+    pico = HostBoard(boards.without_its_guard(boards.load("pico_5s")), Settings("S-8209AAD", 1))
     pico.set({"cell1": 3.5, "vini": 0.345, "vm": -0.5})
     pico.run(100_000)
     assert pico.gates == ON
@@ -237,7 +236,7 @@ def test_a_board_without_a_rating_has_no_guard():
 
 def test_one_sample_after_a_long_bridged_gap_does_not_stand_for_all_of_it():
     board = Board(boards.load("esp32_5s").description | {"stall_s": 0.1})
-    esp32 = HostEsp32(board, Settings("S-8209AAD", 1))
+    esp32 = HostBoard(board, Settings("S-8209AAD", 1))
     esp32.set({"cell1": 3.5})
     esp32.run(30_000)
     esp32.miss_ticks(390)
@@ -252,6 +251,6 @@ def test_a_cut_does_not_hide_an_event_of_the_same_tick(start):
     board = start(*BLIND)
     board.run(250, vini=0.345)
     supervisor.words[layout.SENSING_PENDING_EVENT] = layout.KIND_CORRECTION
-    guard.time_short(supervisor.words, supervisor.table)
+    sensing._turn_board_trips(supervisor.words, supervisor.table, engine.DO_OFF)
     board.run(250)
     assert [(event.kind, event.tripped) for event in board.events()[1:]] == [("fault", ["board_discharge_overload"])]

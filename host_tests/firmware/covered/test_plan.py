@@ -4,8 +4,10 @@ import gc
 import weakref
 from types import SimpleNamespace
 
-from cellwarden import planning as plan
-from cellwarden.board import board_rules
+import pytest
+
+from cellwarden.board import Board, board_rules
+from cellwarden.planning import plan
 from cellwarden_tools.device import boards
 from support.host_firmware import reconfigure
 
@@ -41,3 +43,12 @@ def test_a_level_in_amperes_is_stored_as_amperes_too(start):
         {"vdiov1": "20mV"},
         {"vdiov1": "4A"},
     )
+
+
+def test_a_family_that_was_copied_to_a_board_without_a_shunt_gets_no_guessed_amperes(start):
+    family = 'NAME = "MINE"\nBASE = "S-82A1AAC"\nSETTINGS = {"most": "8A"}\n'
+    family += 'def declare(r, s):\n    r.latch("heavy", r.vini > s["most"])\n'
+    description = {key: value for key, value in boards.load("pico_1s").description.items() if key != "shunt_ohm"}
+    with pytest.raises(ValueError, match="most: this board cannot measure amperes"):
+        start(Board(description), "MINE", family=family)
+    assert start(Board(description), "MINE", None, {"most": "40mV"}, family=family).gates == (True, True)

@@ -158,7 +158,7 @@ def test_a_callback_cannot_begin_a_change_inside_another(start):
 
 def test_after_a_start_from_the_plans_file_the_plan_is_made_when_it_is_first_needed(start, monkeypatch):
     board = start("pico_1s", "S-82A1AAC", None, {"vdl": 2.5})
-    monkeypatch.setattr(reconfigure, "_plan", None)
+    monkeypatch.setattr(supervisor, "plan", None)
     assert reconfigure.plan().settings.values["vdl"] == 2.5 and reconfigure.plan().table is supervisor.table
     board.configure(vdl=3.6, vdu=3.7)
     assert board.gates == (True, False)
@@ -196,3 +196,12 @@ def test_a_board_that_is_not_protecting_has_no_plan_and_says_why(start):
     supervisor.give_up(ValueError("the settings file is damaged"))
     with pytest.raises(OSError, match="not protecting: the settings file is damaged"):
         reconfigure.plan()
+
+
+def test_a_new_calibration_leaves_what_the_tick_has_counted(start):
+    board = start("pico_1s", "S-82A1AAC")
+    guard = memoryview(supervisor.words)[layout.SENSING_GUARD :]
+    guard[layout.GUARD_MEAN], guard[layout.GUARD_HEAT] = counted = 123_456, 789
+    board.configure(calibration={"vini": [1.01, 0.002]})
+    assert (guard[layout.GUARD_MEAN], guard[layout.GUARD_HEAT]) == counted
+    assert board.readings().vini == pytest.approx(0.002, abs=0.0003)

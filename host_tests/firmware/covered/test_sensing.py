@@ -4,7 +4,7 @@ import pytest
 
 from cellwarden import engine, supervisor, table_layout
 from cellwarden.board import Board, layout
-from cellwarden.ports.sensing import count_charge
+from cellwarden.ports.sensing import take_vini_sum
 from cellwarden_tools.device import boards
 from support import EXAMPLES
 
@@ -224,13 +224,16 @@ def test_a_current_trip_keeps_its_samples_and_vms_coarse_range_holds_it(start):
 def test_only_whole_units_of_charge_count_so_noise_adds_to_neither_way(start):
     start("pico_1s", "S-82A1AAC")
     sensing = supervisor.words
-    at_zero = sensing[layout.SENSING_NO_CURRENT] // 4  # four samples of no current
-    for steps in (1000, -2000, 1000):
-        count_charge(sensing, at_zero + steps, 1)
-    assert (sensing[layout.SENSING_CHARGE_UNITS_OUT], sensing[layout.SENSING_CHARGE_UNITS_IN]) == (0, 0)
-    for units in (3, -7):
-        count_charge(sensing, at_zero + units * layout.CHARGE_UNIT, 1)
-    assert (sensing[layout.SENSING_CHARGE_UNITS_OUT], sensing[layout.SENSING_CHARGE_UNITS_IN]) == (3, 6)
+
+    def count(steps):
+        """Sixteen ticks of no current add up to SENSING_NO_CURRENT, and a count in one tick is four steps."""
+        sensing[layout.SENSING_VINI_SUM] = sensing[layout.SENSING_NO_CURRENT] + steps // 4
+        sensing[layout.SENSING_SUMMED_TICKS] = 16
+        take_vini_sum(sensing, supervisor.table)
+        return sensing[layout.SENSING_CHARGE_UNITS_OUT], sensing[layout.SENSING_CHARGE_UNITS_IN]
+
+    assert [count(steps) for steps in (1000, -2000, 1000)] == [(0, 0)] * 3
+    assert [count(units * layout.CHARGE_UNIT) for units in (3, -7)] == [(3, 0), (3, 6)]
 
 
 @pytest.mark.parametrize(

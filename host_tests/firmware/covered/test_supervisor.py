@@ -7,9 +7,9 @@ from unittest.mock import Mock
 
 import pytest
 
-from cellwarden import fingerprint, supervisor
-from cellwarden.board import store
-from cellwarden.planning import Plan
+from cellwarden import engine_core, supervisor
+from cellwarden.board import store, stored_files
+from cellwarden.planning.plan import Plan
 from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden_tools.device import boards
 from firmware.covered.stand_ins.whole_pico import STAMP
@@ -29,9 +29,10 @@ def with_settings(pico, **changes):
 def test_the_stored_plan_protects_and_gives_the_reports_their_words(flash):
     pico = flash("pico_1s", "S-82A1AAC").boot()
     assert (pico.gates, pico.plans_made, pico.status().part) == (ON, 0, "S-82A1AAC")
-    assert supervisor.stored_legend()["part"] == "S-82A1AAC"
+    assert supervisor.files.legend().part == "S-82A1AAC"
+    supervisor.files.forget_legend()
     pico.files["/plan.bin"] = pico.files["/plan.bin"].replace(b"S-82A1AAC", b"S-82A1AAB")
-    assert supervisor.stored_legend() is None
+    assert supervisor.files.legend() is None
 
 
 @pytest.mark.parametrize(
@@ -65,17 +66,20 @@ def test_a_plan_is_not_used_once_another_of_its_files_has_changed(flash, path):
     assert (pico.boot().gates, pico.plans_made) == (ON, 1)
 
 
-@pytest.mark.parametrize("stamp", [0, 1], ids=["as source", "of another build"])
-def test_with_a_module_that_is_not_of_its_build_the_firmwares_files_tell_it_apart(flash, monkeypatch, tmp_path, stamp):
-    identities = []
-    monkeypatch.setattr(fingerprint, "__file__", f"{tmp_path.as_posix()}/fingerprint.py")
-    for content in ("old", "old", "new"):
-        (tmp_path / "engine.py").write_text(content)
-        pico = flash("pico_1s", "S-82A1AAC")
-        monkeypatch.setattr(supervisor, "_BUILD", stamp)
-        assert (pico.boot().gates, pico.plans_made) == (ON, 1)
-        identities.append(supervisor.firmware)
-    assert identities[0] == identities[1] != identities[2]
+@pytest.mark.parametrize("has_a_plan", [True, False])
+def test_with_a_module_of_another_build_the_gates_stay_off(flash, monkeypatch, has_a_plan):
+    pico = flash("pico_1s", "S-82A1AAC")
+    pico.files["/plan.bin"] *= has_a_plan
+    monkeypatch.setattr(engine_core, "BUILD", STAMP + 1)
+    status = pico.boot().status()
+    assert gate_edges(pico) == [] and "cellwarden.engine_core differs" in status.reasons[0]
+    assert "cellwarden flash" in status.notes[0]
+
+
+def test_a_users_module_whose_name_begins_like_ours_is_no_part_of_the_build(flash, monkeypatch):
+    pico = flash("pico_1s", "S-82A1AAC")
+    monkeypatch.setitem(sys.modules, "cellwarden_display", SimpleNamespace())
+    assert pico.boot().gates == ON
 
 
 def test_an_esp32_works_its_plan_out_even_if_a_stored_one_matches(flash, monkeypatch):
@@ -83,10 +87,10 @@ def test_an_esp32_works_its_plan_out_even_if_a_stored_one_matches(flash, monkeyp
     host.platform, host.description = "esp32", "Generic ESP32 module with ESP32"
     host.files["/board.json"] = json.dumps(esp32.description).encode()
     files = host.files["/board.json"], host.files["/settings.json"], b""
-    sources = supervisor.plan_sources(STAMP.to_bytes(4, "little"), esp32.chip, *files)
-    host.files["/plan.bin"] = b"".join(supervisor.pack(Plan(esp32, store.decode(files[1])), sources))
+    sources = stored_files.plan_sources(STAMP, esp32.chip, *files)
+    host.files["/plan.bin"] = b"".join(stored_files.pack_plan(Plan(esp32, store.decode(files[1])), sources))
     port = Mock(reset_cause="power-on", kept=KeptTrips)
-    monkeypatch.setitem(sys.modules, "cellwarden.ports.esp32.port", SimpleNamespace(Port=lambda _: port, _BUILD=STAMP))
+    monkeypatch.setitem(sys.modules, "cellwarden.ports.esp32.port", SimpleNamespace(Port=lambda _: port, BUILD=STAMP))
     host.boot()
     assert host.plans_made == 1 and supervisor.running
     port.start.assert_called_once()

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from cellwarden.settings import Settings
 from cellwarden_tools import Pack, Protector, Simulation
 
 FAMILIES = Path(__file__).parent / "families"
@@ -28,7 +27,7 @@ def test_the_fixture_takes_a_family_and_overrides_of_its_keys(protector):
 
 @pytest.mark.parametrize("part", ["DW01A", "BQ29700", "S-8261AAJ", "HY2120-CB"])
 def test_a_part_without_a_shunt_senses_across_the_fets(part):
-    level = Settings(part).values["vdiov1"]
+    level = json.loads(cellwarden("parts", part, "--json")[1])["settings"]["vdiov1"]
     with Protector(part, fets="50mOhm") as p:
         p.set(current=-0.9 * level / 0.05)
         assert p.wait(1) is None

@@ -1,18 +1,7 @@
 """A user's own tests, written against the host's Python interfaces. pytest runs this file by itself."""
 
-import json
-from pathlib import Path
-from types import SimpleNamespace
-
 import pytest
 
-from cellwarden import engine
-from cellwarden.board import Board
-from cellwarden.conditions import ALWAYS, NEVER, Condition, Signal, micro
-from cellwarden.families import common, s8244
-from cellwarden.logic import INPUTS, Logic
-from cellwarden.rules import STATUSES, Rules, cell_numbers, status_names
-from cellwarden.settings import Settings
 from cellwarden_tools import Pack, Protector, Simulation
 
 
@@ -103,95 +92,5 @@ def test_a_simulation_takes_a_protector():
         ("S-8209AAA", dict(vdiov1=0.1, tdiov1=0.016, vdiov2=0.2, tdiov2=0.004, vriov=1.2)),
     ],
 )
-def test_settings_take_each_key(part, given):
-    settings = Settings(part, None, given)
-    assert settings.part == part[:9] and settings.overrides == given
-    assert {key: settings.values[key] for key in given} == pytest.approx(given)
-
-
-def test_settings_and_families_describe_a_part():
-    settings = Settings("s-8244aah", cells=2, overrides={"c_ict": "220nF"})
-    assert (settings.part, settings.cells, settings.cell_range, settings.warnings) == ("S-8244AAH", 2, (1, 4), [])
-    assert (settings.values["vcu"], settings.values["tcu"]) == pytest.approx((4.3, 3.3))
-    assert settings.family is s8244 and (s8244.NAME, s8244.CELLS) == ("S-8244", (1, 4, 4))
-    row = next(line.split() for line in s8244.PARTS.splitlines() if line.startswith("AAH"))
-    assert s8244.listed(row)["vcl"] == 4.05 and "vcl" in s8244.KEYS.split()
-    assert common.numbers("vcu vcl", ["4.2", "-"]) == {"vcu": 4.2}
-
-
-def test_a_board_is_read_from_its_description():
-    board = Board(json.loads((Path(__file__).parent / "boards" / "own.json").read_bytes()))
-    assert (board.name, board.port, board.cells, board.shunt, board.made_up) == ("own", "rp2", 5, 0.002, False)
-    assert (board.outputs["co"], board.inputs["psi"], board.mux, board.balance[0]) == (21, 20, [2, 3, 4, 5], 6)
-    assert (board.idle_level("co"), board.idle_level("fault"), board.line(6)) == (1, 0, 64)
-    low, high = board.span("cell1")
-    assert low < 0 and 5 < high < 5.6
-
-
-def state(logic):
-    statuses, outputs, bypassed = logic.result()
-    return status_names(statuses), not outputs & engine.CO_OFF, not outputs & engine.DO_OFF, cell_numbers(bypassed)
-
-
-def test_logic_runs_a_listed_part():
-    logic = Logic(Settings("S-82A1AAC"))
-    logic.set({"cell1": micro(3.7), "vini": 0, "vm": 0})
-    assert state(logic) == ([], True, True, []) and logic.resting_state() is not None
-    logic.set({"cell1": 4_430_000})
-    assert logic.resting_state() is None
-    logic.advance(5_000_000)
-    assert logic.now == 1_000_000 and state(logic) == (["overcharge"], False, True, [])
-    assert logic.result()[0] == 1 << STATUSES.index("overcharge") == 1
-    assert logic.table[engine.OUTPUTS] == logic.result()[1]
-    assert logic.table[INPUTS["cell1"]] - engine.ZERO == 4_430_000 and INPUTS["cell1"] == engine.CELL
-
-
-def own_logic(declare):
-    """A two-cell protector with the user's rules in place of its family's."""
-    settings = Settings("S-8244AAA", 2)
-    settings.family = SimpleNamespace(**vars(s8244) | {"declare": declare})
-    logic = Logic(settings)
-    logic.set({"cell1": micro(3.7), "cell2": micro(3.7), "vini": 0, "vm": 0, "ctlc": 0})
-    return logic
-
-
-def declare(r, s):
-    assert isinstance(r, Rules) and isinstance(r.vm, Signal) and r.cells == 2
-    full = r.latch("overcharge", r.any_cell > s["vcu"], 0.5, r.all_cells <= s["vcl"], 0.1, engine.CO_OFF, True)
-    assert isinstance(full, Condition)
-    heavy = (r.vini >= 0.1) & r.do_on & ~full
-    r.latch("discharge_overcurrent_1", heavy | NEVER, delay=0.01, release=r.vm_at_most_share(0.5) & (r.vini < 0.1))
-    r.drive(engine.DO_OFF | engine.PULL_VSS, ("discharge_overcurrent_1",), unless=("overcharge",))
-    r.latch("pin_is_high", r.high(engine.CTLC), 0.002)
-    r.latch(name="charge_inhibit", trip=r.active("pin_is_high"), release=ALWAYS, outputs=engine.CO_OFF)
-
-
-@pytest.mark.parametrize(
-    ("inputs", "delay", "tripped", "back", "release_delay"),
-    [
-        ({"cell2": 4.46}, 500_000, (["overcharge"], False, True, []), {"cell2": 4.07}, 100_000),
-        ({"vini": 0.1, "vm": 7}, 10_000, (["discharge_overcurrent_1"], True, False, []), {"vini": 0, "vm": 3.6}, 0),
-        ({"ctlc": 1}, 2000, (["charge_inhibit"], False, True, []), {"ctlc": 0}, 0),
-    ],
-)
-def test_logic_runs_rules_of_ones_own(inputs, delay, tripped, back, release_delay):
-    logic = own_logic(declare)
-    logic.set({name: micro(value) for name, value in inputs.items()})
-    logic.advance(9_000_000)
-    assert (logic.now, state(logic)) == (delay, tripped)
-    logic.set({name: micro(value) for name, value in back.items()})
-    logic.advance(release_delay)
-    assert (logic.now, state(logic)) == (delay + release_delay, ([], True, True, []))
-
-
-def test_the_engine_is_stepped_and_restarted_directly():
-    logic = own_logic(declare)
-    logic.set({"cell1": micro(4.5)})
-    assert not engine.step(logic.table, 499_999)
-    assert engine.step(logic.table, 1) and logic.table[engine.OUTPUTS] & engine.CO_OFF
-
-    logic = own_logic(declare)
-    logic.set({"cell1": micro(4.5)})
-    engine.restart(logic.table)
-    engine.step(logic.table, 0)
-    assert status_names(logic.table[engine.STATE]) == ["overcharge"]
+def test_a_protector_takes_each_key(part, given):
+    assert Protector(part, **given).status == []

@@ -8,7 +8,7 @@ import micropython
 from uctypes import addressof
 
 from cellwarden.board import Board, layout
-from cellwarden.planning import Plan
+from cellwarden.planning.plan import Plan
 from cellwarden.ports.sensing import refresh_outputs, sense
 
 with open(sys.argv[1]) as file:

@@ -12,6 +12,7 @@ from cellwarden_tools.api.protector import Protector, Quantity, microseconds
 from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.errors import UserError
+from cellwarden_tools.files.text import read_text
 from cellwarden_tools.parts import own_family
 from cellwarden_tools.toolchain.cross_compiler import compile_text
 
@@ -25,10 +26,7 @@ def read_program(path: Program) -> dict[str, bytes]:
         return {}
     if not Path(path).is_file():
         raise UserError(f"there is no program {path}: give the path of a .py file")
-    try:
-        source = Path(path).read_text("utf-8-sig")
-    except UnicodeDecodeError:
-        raise UserError(f"{path} is not UTF-8 text: save it as that") from None
+    source = read_text(Path(path))
     compile_text(source, Path(path).name, Rp2040.architecture)
     return {"main.py": source.encode()}
 

@@ -19,6 +19,7 @@ from cellwarden_tools.cli import (
     simulating,
     suggesting,
 )
+from cellwarden_tools.cli.groups import with_groups
 
 app = typer.Typer(
     help="A programmable stand-in for lithium-ion protection ICs.",
@@ -45,7 +46,7 @@ def _common_options(
 
 def demo() -> None:
     """Show a protector cut and recover, on an emulated RP2040. Writes demo.png."""
-    from cellwarden_tools.cli.demo import main as run_the_demo
+    from cellwarden_tools.cli.demonstration import main as run_the_demo
 
     raise typer.Exit(run_the_demo())
 
@@ -69,7 +70,7 @@ for command in (
     live_page.live,
     device.calibrate,
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 _COMMAND_LINE = typer.main.get_command(app)
 
 

@@ -10,10 +10,10 @@ from cellwarden.settings import Settings, units
 from cellwarden.settings import parts as catalogue
 from cellwarden_tools import datasheets
 from cellwarden_tools.cli import options, output
-from cellwarden_tools.cli.filters import Filter
 from cellwarden_tools.datasheets import capacitors
 from cellwarden_tools.datasheets.limits import ROOM_C, cautions, limits
 from cellwarden_tools.errors import UserError
+from cellwarden_tools.parts.filters import Filter
 
 Name = Annotated[str | None, Argument(metavar="[NAME]", help="Show this one.")]
 _COLUMNS = ("vcu", "vcl", "vdl", "vdu", "vdiov1", "vshort", "vciov")

@@ -18,11 +18,8 @@ from cellwarden_tools.errors import UserError
 def build(
     board: options.BoardName,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")],
-    part: options.Part = None,
-    cells: options.Cells = None,
-    overrides: options.Overrides = None,
+    chosen: options.ChosenPart,
     json: options.Json = False,
-    family: options.Family = None,
     chip: Annotated[str | None, Option(metavar="NAME", help="rp2350 for a Pico 2; else the board's usual one.")] = None,
 ) -> None:
     """Write the exact tree of files that goes on a board."""
@@ -30,7 +27,7 @@ def build(
     from cellwarden_tools.device.build import tree, write
 
     target = boards.on_chip(boards.load(board), chip)
-    settings = options.settings(part, cells, overrides, family, target.shunt)
+    settings = chosen.settings(target.shunt)
     files, not_protected = tree(target, settings), unprotected.cases(target, settings)
     write(files, out)
     if json:
@@ -52,13 +49,10 @@ def build(
 
 def flash(
     board: options.BoardName,
-    part: options.Part = None,
-    cells: options.Cells = None,
-    overrides: options.Overrides = None,
+    chosen: options.ChosenPart,
     port: options.Port = None,
     json: options.Json = False,
     fresh: Annotated[bool, Option("--fresh", help="Drop the overrides that the board has stored.")] = False,
-    family: options.Family = None,
     verbose: options.Verbose = False,
 ) -> None:
     """Build, install, read back, restart, and report the status. Overrides and a calibration are kept."""
@@ -70,9 +64,9 @@ def flash(
     from cellwarden_tools.link.flash import flash as install
     from cellwarden_tools.parts import own_family
 
-    own, target = own_family.load(family), boards.load(board)
-    part = own_family.only_part(own) if part is None else part
-    request = Request(part, cells, options.pairs("--set", overrides), fresh, own, target.shunt)
+    own, target = own_family.load(chosen.family), boards.load(board)
+    part = own_family.only_part(own) if chosen.part is None else chosen.part
+    request = Request(part, chosen.cells, options.pairs("--set", chosen.overrides), fresh, own, target.shunt)
     try:
         with Connection(port) as link, output.progress("writing") as progress:
             status = install(link, target, request, progress)
@@ -101,15 +95,12 @@ def _how_far_a_cell_may_go(highest: float | None, lowest: float | None, calibrat
 
 def emulate(
     board: options.BoardName,
-    part: options.Part = None,
-    cells: options.Cells = None,
-    overrides: options.Overrides = None,
+    chosen: options.ChosenPart,
     port: Annotated[int, Option(metavar="N", help="The TCP port; 0 takes any free one.")] = 7654,
     inputs: Annotated[
         list[str] | None, Option("--input", metavar="NAME=VALUE", help="As in cell1=4.5; else healthy.")
     ] = None,
     json: options.Json = False,
-    family: options.Family = None,
     main: options.Main = None,
     scenario: Annotated[
         str | None, Option(metavar="FILE", help="Take the inputs from a simulated pack, which follows this scenario.")
@@ -121,11 +112,11 @@ def emulate(
     from cellwarden_tools.device import boards
     from cellwarden_tools.simulation.scenario import Scenario
 
-    target, story = boards.load(board), Scenario(scenario, family) if scenario else None
+    target, story = boards.load(board), Scenario(scenario, chosen.family) if scenario else None
     if story:
-        settings = story.settings(part, cells, options.pairs("--set", overrides))
+        settings = story.settings(chosen.part, chosen.cells, options.pairs("--set", chosen.overrides))
     else:
-        settings = options.settings(part, cells, overrides, family, target.shunt)
+        settings = chosen.settings(target.shunt)
     given = {name: int(text) if text in "01" else text for name, text in options.pairs("--input", inputs).items()}
     if (given or story) and target.made_up:
         raise UserError(f"{target.name} has no inputs to apply: set them at its REPL, with cellwarden.inputs()")

@@ -1,10 +1,9 @@
 """The command `live`."""
 
 import sys
-import threading
 from importlib.util import find_spec
 from json import dumps
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -13,10 +12,7 @@ from cellwarden_tools.errors import UserError
 
 
 def live(
-    part: options.Part = None,
-    cells: options.Cells = None,
-    overrides: options.Overrides = None,
-    family: options.Family = None,
+    chosen: options.ChosenPart,
     board: options.EmulatedBoard = None,
     on: Annotated[str, Option(metavar="RUNTIME", help="cpython, or rp2040 for the whole firmware.")] = "cpython",
     main: options.Main = None,
@@ -35,25 +31,23 @@ def live(
         raise UserError(f"--on {on}: give cpython or rp2040")
     if (board or main) and on != "rp2040":
         raise UserError("--board and --main are for the emulator: add --on rp2040")
-    if port and (part or cells or overrides or family or on != "cpython"):
+    if port and (chosen != options.ChosenPart() or on != "cpython"):
         raise UserError("a board on a port has its own part: give only --port, or only the part")
-    if not (port or part or family):
+    if not (port or chosen.part or chosen.family):
         raise UserError("name a part with --part, such as S-82A1AAC, or a board's port with --port")
     from cellwarden_tools.api import power_path
     from cellwarden_tools.device import boards
 
     shunt, fets = (boards.load(board).shunt if board else power_path.USUAL_SHUNT), power_path.USUAL_FETS
-    settings = (
-        None if port else options.settings(part, cells, overrides, family, shunt, fets if on == "cpython" else None)
-    )
-    from cellwarden_tools.live import server
+    settings = None if port else chosen.settings(shunt, fets if on == "cpython" else None)
+    from cellwarden_tools.live import emulated, server
     from cellwarden_tools.live.board_source import BoardSource
     from cellwarden_tools.live.pack_source import PackSource
 
     with server.listen(http_port) as listener:
         repl = None
         if settings and on == "rp2040":
-            source, repl = _on_the_emulator(settings, board, main)
+            source, repl = emulated.source_and_repl(settings, board, main)
         else:
             source = PackSource(settings) if settings else BoardSource(port)
 
@@ -63,22 +57,3 @@ def live(
 
         output.warn(settings.warnings if settings else [])
         server.serve(source, listener, announce, not no_browser)
-
-
-def _on_the_emulator(settings: Any, board: str | None, main: Any) -> tuple[Any, Any]:
-    """The page's source, and the server of the board's REPL."""
-    from cellwarden_tools.api.emulated_board import rig_for
-    from cellwarden_tools.device import boards
-    from cellwarden_tools.live.board_source import BoardSource
-    from cellwarden_tools.live.pack_source import PackSource
-
-    rig = rig_for(boards.load(board) if board else boards.smallest_for(settings), settings, main)
-    from cellwarden_tools.emulator.server import Server
-
-    repl = Server(0)
-    if not rig.board.made_up:
-        return PackSource(settings, rig, repl), repl
-    threading.Thread(target=repl.serve, args=(rig.chip,), daemon=True).start()
-    source = BoardSource(repl.url)
-    source.title = f"the firmware on an emulated {rig.board.name}"
-    return source, repl

@@ -1,11 +1,13 @@
 """The options that several commands share."""
 
 import logging
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from typer import Context, Option
 
+from cellwarden.board import Board
 from cellwarden.settings import Settings, units
 from cellwarden_tools.cli import output
 from cellwarden_tools.datasheets.corners import CORNERS
@@ -56,12 +58,56 @@ Shunt = Annotated[
 ]
 Main = Annotated[Path | None, Option("--main", metavar="FILE", help="Run this as the emulated board's main.py.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
-Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw a timing chart, as PNG or SVG.")]
-Vcd = Annotated[Path | None, Option("--vcd", metavar="FILE", help="Save the waveforms for PulseView or GTKWave.")]
 Ambient = Annotated[str, Option("--ambient", metavar="T", help="Use the datasheet's limits at this temperature.")]
-Corner = Annotated[
-    str, Option("--corner", metavar="C", help="typical; or every limit where it trips earliest, or latest.")
-]
+
+
+@dataclass
+class ChosenPart:
+    part: Part = None
+    cells: Cells = None
+    overrides: Overrides = None
+    family: Family = None
+
+    def settings(self, shunt: float | None = None, fets: float | None = None) -> Settings:
+        return settings(self.part, self.cells, self.overrides, self.family, shunt, fets)
+
+
+@dataclass
+class Where:
+    on: On = "cpython"
+    board: EmulatedBoard = None
+
+    def __post_init__(self) -> None:
+        from cellwarden_tools import runtimes
+
+        if self.on not in (*runtimes.NAMES, "auto"):
+            raise UserError(f"--on {self.on}: give {', '.join(runtimes.NAMES)} or auto")
+        self.on = runtimes.best() if self.on == "auto" else self.on
+
+    def loaded_board(self) -> Board | None:
+        from cellwarden_tools.device import boards
+
+        return boards.load(self.board) if self.board else None
+
+
+@dataclass
+class Figures:
+    """Which of the datasheet's figures a run uses."""
+
+    corner: Annotated[
+        str, Option("--corner", metavar="C", help="typical; or every limit where it trips earliest, or latest.")
+    ] = "typical"
+    ambient: Ambient = "25C"
+
+    def __post_init__(self) -> None:
+        self.degrees = ambient(self.ambient)
+        if self.corner not in CORNERS:
+            raise UserError(f"--corner {self.corner}: give {', '.join(CORNERS)}")
+
+    def in_words(self) -> str:
+        if self.corner == "typical":
+            return "with its typical figures"
+        return f"at its {self.corner} corner for {self.degrees:g} °C"
 
 
 def ambient(text: str) -> float:
@@ -69,12 +115,6 @@ def ambient(text: str) -> float:
         return celsius(text)
     except ValueError as error:
         raise UserError(f"--{error}") from None
-
-
-def corner(name: str) -> str:
-    if name not in CORNERS:
-        raise UserError(f"--corner {name}: give {', '.join(CORNERS)}")
-    return name
 
 
 def pairs(option: str, given: list[str] | None) -> dict[str, str]:
@@ -118,11 +158,3 @@ def quantity(option: str, text: str, unit: str) -> float:
         return units.parse(text, unit)
     except ValueError as error:
         raise UserError(f"{option}: {error}") from None
-
-
-def runtime(name: str) -> str:
-    from cellwarden_tools import runtimes
-
-    if name not in (*runtimes.NAMES, "auto"):
-        raise UserError(f"--on {name}: give {', '.join(runtimes.NAMES)} or auto")
-    return runtimes.best() if name == "auto" else name

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from cellwarden.settings import Settings
 from cellwarden_tools.api.timeline import Entry
 
 _LONGEST_TIMELINE = 200
@@ -110,3 +111,8 @@ def not_checked(items: Iterable[str]) -> None:
     print("Not checked:")
     for item in items:
         print(f"  - {item}")
+
+
+def run_as_json(settings: Settings, on: str, entries: Iterable[Entry]) -> dict[str, Any]:
+    """What the JSON of a replay and of a simulation share."""
+    return {"part": settings.part, "cells": settings.cells, "runtime": on, "timeline": [e.as_json() for e in entries]}

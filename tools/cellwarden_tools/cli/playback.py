@@ -1,17 +1,17 @@
 """`replay` and `select`: run a protector against a recording."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from cellwarden.settings import Settings, units
-from cellwarden_tools.cli import options, output, reading, runs
-from cellwarden_tools.cli.filters import Filter
-from cellwarden_tools.datasheets import corners, limits
+from cellwarden.settings import units
+from cellwarden_tools.cli import options, output, reading
+from cellwarden_tools.cli.charts import Charts
 from cellwarden_tools.errors import UserError
+from cellwarden_tools.parts.filters import Filter
 from cellwarden_tools.runtimes import TITLES
 
 if TYPE_CHECKING:
@@ -20,109 +20,73 @@ if TYPE_CHECKING:
     from cellwarden_tools.recordings.recording import Recording
 
 _BEST_FEW = 5
-Shunt = Annotated[str | None, Option("--shunt", metavar="R", help="The current-sense resistance, such as 5mOhm.")]
-Fets = Annotated[
-    str | None, Option("--fets", metavar="R", help="Both FETs' resistance. Some parts sense their current across it.")
-]
+
+
+@dataclass
+class Resistances:
+    shunt: Annotated[str | None, Option(metavar="R", help="The current-sense resistance, such as 5mOhm.")] = None
+    fets: Annotated[
+        str | None, Option(metavar="R", help="Both FETs' resistance. Some parts sense their current across it.")
+    ] = None
+
+    def ohms(self) -> tuple[float | None, float | None]:
+        return options.ohms("--shunt", self.shunt), options.ohms("--fets", self.fets)
+
+
+@dataclass
+class Span:
+    start: Annotated[str, Option("--from", metavar="T", help="Start here, in seconds from the first row.")] = "0"
+    stop: Annotated[str | None, Option("--to", metavar="T", help="Stop here.")] = None
+
+    def microseconds(self) -> tuple[int, int | None]:
+        last = None if self.stop is None else round(options.quantity("--to", self.stop, "s") * 1e6)
+        return round(options.quantity("--from", self.start, "s") * 1e6), last
 
 
 def replay(
     file: reading.Files,
-    part: options.Part = None,
-    cells: options.Cells = None,
-    overrides: options.Overrides = None,
-    shunt: Shunt = None,
-    on: options.On = "cpython",
-    board: options.EmulatedBoard = None,
-    start: Annotated[str, Option("--from", metavar="T", help="Start here, in seconds from the first row.")] = "0",
-    stop: Annotated[str | None, Option("--to", metavar="T", help="Stop here.")] = None,
-    plot: options.Plot = None,
-    vcd: options.Vcd = None,
+    chosen: options.ChosenPart,
+    resistances: Resistances,
+    where: options.Where,
+    span: Span,
+    figures: options.Figures,
+    charts: Charts,
+    read_as: reading.Reading,
     json: options.Json = False,
-    columns: reading.Columns = None,
-    positive: reading.Positive = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    fets: Fets = None,
-    ambient: options.Ambient = "25C",
-    corner: options.Corner = "typical",
-    family: options.Family = None,
-    pack_cells: reading.PackCells = None,
-    sheet: reading.Sheet = None,
-    lines: reading.Lines = None,
-    rows: reading.Rows = None,
-    newest_first: reading.NewestFirst = False,
-    interval: reading.Interval = None,
-    mapping: reading.Mapping = None,
-    save_mapping: reading.SaveMapping = None,
 ) -> None:
     """Run a recording through a protector: would it have tripped, and how nearly?"""
     from cellwarden_tools.charts.run import of_replay
-    from cellwarden_tools.device import boards
-    from cellwarden_tools.playback import margins as nearness
-    from cellwarden_tools.playback.feed import Feed
-    from cellwarden_tools.playback.replay import replay as run
+    from cellwarden_tools.playback.outcome import Outcome, Request, for_its_cells
 
-    ohms, fet_ohms = options.ohms("--shunt", shunt), options.ohms("--fets", fets)
-    wanted, on = options.settings(part, cells, overrides, family, ohms, fet_ohms or ohms), options.runtime(on)
-    degrees, corner = options.ambient(ambient), options.corner(corner)
-    first = round(options.quantity("--from", start, "s") * 1e6)
-    last = None if stop is None else round(options.quantity("--to", stop, "s") * 1e6)
-    runs.check_outputs(file[0], plot, vcd)
-    if len(file) > 1 and (plot or vcd):
+    shunt, fets = resistances.ohms()
+    wanted = chosen.settings(shunt, fets or shunt)
+    request = Request(
+        shunt, fets, figures.corner, figures.degrees, where.on, where.loaded_board(), *span.microseconds()
+    )
+    charts.check(file[0])
+    if len(file) > 1 and charts:
         raise UserError("--plot and --vcd show one recording: give only one file")
-    given = {"positive": positive, "decimal": decimal, "encoding": encoding, "cells": cells, "sheet": sheet}
-    given |= {"pack_cells": pack_cells, "lines": lines, "rows": rows, "newest_first": newest_first}
-    given |= {"separator": separator, "interval": interval}
     results = []
-    for recording in reading.recordings(file, mapping, save_mapping, columns, **given):
-        settings = _for_its_cells(wanted, recording) if cells is None else wanted
-        end = round(recording.duration * 1e6)
-        if not 0 <= first <= end or (last is not None and last <= first):
-            raise UserError(f"--from and --to must lie in order between 0 and the file's end, {recording.duration:g} s")
-        end = end if last is None else min(end, last)
-        runs.check_emulation(on, (end - first) / 1e6, "choose a few seconds with --from and --to")
-        feed = Feed(recording, corners.at_corner(settings, corner, degrees), ohms, fet_ohms)
+    for recording in read_as.recordings(file, chosen.cells):
+        settings = for_its_cells(wanted, recording) if chosen.cells is None else wanted
         with output.progress("replaying") as progress:
-            timeline = run(feed, on, first, end, boards.load(board) if board else None, progress).timeline
-        entries = [replace(entry, t=round(entry.t + first / 1e6, 6)) for entry in timeline]
-        margins = nearness.margins(feed, first, end)
-        warnings = settings.warnings + recording.warnings + nearness.cautions(feed, timeline)
-        warnings += limits.cautions(settings, degrees) + runs.corner_cautions(
-            feed.settings, corner, degrees, on == "rp2040"
-        )
-        runs.save(of_replay(feed, timeline, entries, first, end), plot, vcd)
-        result = runs.as_json(settings, on, entries) | {
-            "input": recording.summary(),
-            "understood": recording.understood,
-        }
-        result |= {"corner": corner, "ambient_c": degrees, "assumed": feed.assumed}
-        results.append(result | {"margins": [asdict(margin) for margin in margins], "warnings": warnings})
-        output.warn(_of_its_file(recording.warnings if json else warnings, recording, file))
+            found = Outcome(recording, settings, request, progress)
+        charts.save(of_replay(found.feed, found.timeline, found.entries, request.first, found.end))
+        result = output.run_as_json(settings, where.on, found.entries)
+        result |= {"input": recording.summary(), "understood": recording.understood}
+        result |= {"corner": figures.corner, "ambient_c": figures.degrees, "assumed": found.feed.assumed}
+        results.append(result | {"margins": [asdict(margin) for margin in found.margins], "warnings": found.warnings})
+        output.warn(_of_its_file(recording.warnings if json else found.warnings, recording, file))
         if not json and len(file) == 1:
             reading.describe(recording)
-            print("\n".join([f"{settings.part} on {TITLES[on]}, {runs.figures_used(corner, degrees)}", *feed.assumed]))
-            output.timeline(entries)
+            print("\n".join([f"{settings.part} on {TITLES[where.on]}, {figures.in_words()}", *found.feed.assumed]))
+            output.timeline(found.entries)
             print()
-            _print_margins(margins)
+            _print_margins(found.margins)
     if len(file) > 1:
         _summarise([{"file": str(path)} | result for path, result in zip(file, results, strict=True)], json)
     elif json:
         output.print_json(results[0])
-
-
-def _for_its_cells(settings: Settings, recording: "Recording") -> Settings:
-    count, (fewest, most) = len(recording.cells), settings.cell_range
-    if recording.pack_cells and fewest <= recording.pack_cells <= most:
-        count = recording.pack_cells
-    if count == 1 and not (recording.pin_trace and fewest == 1):
-        return settings
-    if not fewest <= count <= most:
-        raise UserError(
-            f"{recording.path} has {count} cells, which the {settings.part} cannot take: `select` lists parts that can"
-        )
-    return settings.changed(cells=count)
 
 
 def _of_its_file(warnings: list[str], recording: "Recording", files: list[Path]) -> list[str]:
@@ -161,74 +125,42 @@ def _print_margins(margins: "list[Margin]") -> None:
 
 def select(
     file: reading.Files,
-    shunt: Shunt = None,
+    resistances: Resistances,
+    read_as: reading.Reading,
     cells: Annotated[int | None, Option(metavar="N", help="Let a file's one cell stand for this many.")] = None,
     json: options.Json = False,
-    columns: reading.Columns = None,
-    positive: reading.Positive = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    fets: Fets = None,
     ambient: options.Ambient = "25C",
     family: options.Families = None,
     maker: options.Maker = None,
     every: Annotated[bool, Option("--all", help="Show every part, and not only the best few of each verdict.")] = False,
-    pack_cells: reading.PackCells = None,
-    sheet: reading.Sheet = None,
-    lines: reading.Lines = None,
-    rows: reading.Rows = None,
-    newest_first: reading.NewestFirst = False,
-    interval: reading.Interval = None,
-    mapping: reading.Mapping = None,
-    save_mapping: reading.SaveMapping = None,
 ) -> None:
     """Say which parts would let a recording through, at both ends of their tolerances."""
-    from cellwarden_tools.playback.select import VERDICTS, cautions
+    from cellwarden_tools.playback.select import cautions, worst_of
     from cellwarden_tools.playback.select import select as choose
 
-    ohms, fet_ohms, degrees = options.ohms("--shunt", shunt), options.ohms("--fets", fets), options.ambient(ambient)
-    wanted = Filter(family, maker)
-    given = {"positive": positive, "decimal": decimal, "encoding": encoding, "cells": cells, "sheet": sheet}
-    given |= {"pack_cells": pack_cells, "lines": lines, "rows": rows, "newest_first": newest_first}
-    given |= {"separator": separator, "interval": interval}
-    results: list[dict[str, Any]] = []
-    worst: dict[str, tuple[Choice, str]] = {}  # each part's verdict, and the file that decides it
-    for recording in reading.recordings(file, mapping, save_mapping, columns, **given):
+    (shunt, fets), degrees, wanted = resistances.ohms(), options.ambient(ambient), Filter(family, maker)
+    results, by_file = [], {}
+    for recording in read_as.recordings(file, cells):
         count = min(recording.pack_cells or len(recording.cells), 16) if cells is None else cells
         with output.progress("judging") as progress:
-            choices = choose(recording, count, ohms, progress, fet_ohms, degrees, wanted.families)
-        if worst and worst.keys() != {choice.part for choice in choices}:
-            raise UserError(f"{recording.path} has another number of cells than {file[0]}: judge them apart")
-        worst = {choice.part: _worse(worst.get(choice.part), choice, str(recording.path)) for choice in choices}
-        warnings = recording.warnings + cautions(recording, choices, ohms, fet_ohms, degrees, wanted.own)
+            by_file[recording.path] = choose(recording, count, shunt, progress, fets, degrees, wanted.families)
+        warnings = recording.warnings + cautions(recording, by_file[recording.path], shunt, fets, degrees, wanted.own)
         results.append({"input": recording.summary(), "understood": recording.understood, "warnings": warnings})
         if not json:
             reading.describe(recording)
         output.warn(_of_its_file(recording.warnings if json else warnings, recording, file))
-    judged = sorted(worst.values(), key=lambda each: VERDICTS.index(each[0].verdict))
+    judged = worst_of(by_file)
     if json and len(file) == 1:
         return output.print_json({"parts": [asdict(choice) for choice, _ in judged], "ambient_c": degrees} | results[0])
     if json:
         files = [{"file": str(path)} | result for path, result in zip(file, results, strict=True)]
-        parts = [asdict(choice) | {"file": path} for choice, path in judged]
+        parts = [asdict(choice) | {"file": str(path)} for choice, path in judged]
         return output.print_json({"parts": parts, "ambient_c": degrees, "files": files})
     choices = [
         replace(choice, limit=f"{choice.limit} in {path}") if len(file) > 1 else choice for choice, path in judged
     ]
     print(f"Judged by the datasheets' limits at {degrees:g} °C; --ambient gives those at another temperature")
     _print_choices(choices, every, wanted.own.NAME if wanted.own else None)
-
-
-def _worse(earlier: "tuple[Choice, str] | None", choice: "Choice", path: str) -> "tuple[Choice, str]":
-    """A part's worse verdict of two files, with the shunts that suit both."""
-    from cellwarden_tools.playback.select import VERDICTS
-
-    both = [earlier, (choice, path)] if earlier else [(choice, path)]
-    worse, path = max(both, key=lambda each: VERDICTS.index(each[0].verdict))
-    passing = min((each.shunt_max for each, _ in both if each.shunt_max is not None), default=None)
-    tripping = min((each.shunt_trips for each, _ in both if each.shunt_trips is not None), default=None)
-    return replace(worse, shunt_max=passing, shunt_trips=tripping), path
 
 
 def _print_choices(choices: "list[Choice]", every: bool, own: str | None) -> None:

@@ -5,21 +5,17 @@ The files repeat each part's figures on purpose, so that `verify` takes nothing 
 """
 
 import math
-import sys
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from types import CodeType
 from typing import Any
 
+import msgspec
+
 from cellwarden.settings import Settings
 from cellwarden_tools.datasheets import own_tolerances
 from cellwarden_tools.errors import UserError
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
 
 Figures = dict[str, Any]
 FOLDER = Path(__file__).parent
@@ -36,7 +32,7 @@ def load(name: str) -> dict[str, Any]:
     path = FOLDER / f"{name}.toml"
     if not path.is_file():
         raise UserError(f"the family {name} has no datasheet file: write {path}")
-    return tomllib.loads(path.read_text("utf-8"))
+    return msgspec.toml.decode(path.read_bytes(), type=dict)
 
 
 def of(settings: Settings) -> dict[str, Any]:

@@ -84,3 +84,12 @@ def left_typical_on_a_board(settings: Settings) -> list[str]:
     known = (*settings.family.KEYS.split(), "tsleep", "unwatched_cells", "tsample")
     keys = [key for key in settings.values if key not in known and datasheets.has_tolerances(settings)]
     return [f"the firmware has no setting for {', '.join(keys)}, so on a board they stay typical"] * bool(keys)
+
+
+def cautions(settings: Settings, corner: str, ambient: float, on_a_board: bool) -> list[str]:
+    """What a run at this corner leaves typical. `settings` are those at the corner."""
+    if corner != "typical" and not datasheets.has_tolerances(settings):
+        return [f"the {settings.part} has no tolerances, so --corner moves nothing"]
+    if corner == "typical" and ambient != ROOM_C:
+        return ["--ambient widens the limits, and moves no typical figure: add --corner earliest or latest"]
+    return left_typical_on_a_board(settings) if on_a_board else []

@@ -13,6 +13,7 @@ from cellwarden.board.board_rules import rules_for
 from cellwarden.board.checks import check
 from cellwarden.settings import Settings
 from cellwarden_tools.errors import UserError, in_words
+from cellwarden_tools.files.text import read_text
 
 FOLDER = Path(cellwarden_boards.__file__).parent
 
@@ -28,12 +29,11 @@ def load(name: str) -> Board:
         path /= "board.json"
     if not path.is_file():
         raise UserError(f"unknown board {name!r}: give one of {', '.join(names())}, or a board file's path")
+    text = read_text(path)
     try:
-        description = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+        description = json.loads(text, object_pairs_hook=_without_repeats)
         description = _with_its_base(description)
         check(description)
-    except UnicodeError:
-        raise UserError(f"{path} is not UTF-8 text: save it as that") from None
     except json.JSONDecodeError as error:
         raise UserError(f"{path} is not valid JSON: {error}") from None
     except (OSError, ValueError, RecursionError) as error:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cellwarden.board import Board, sel_pins, store, stored_files
-from cellwarden.planning import Plan
+from cellwarden.planning.plan import Plan
 from cellwarden.settings import Settings, overrides
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.parts import own_family
@@ -29,7 +29,6 @@ def tree(
     if settings.own_family:
         own_family.check_on_micropython(settings)
     plan = Plan(board, stored, settings.cells, settings.own_family)
-    _refuse_guessed_amperes(board, plan.settings)
     modules = firmware.compiled(architecture or board.chip.architecture, lambda name: _is_needed(name, board, settings))
     files = {f"lib/{path}": content for path, content in modules.items()}
     files["board.json"] = json.dumps(board.description, separators=(",", ":")).encode()
@@ -43,14 +42,6 @@ def tree(
         files["plan.bin"] = b"".join(stored_files.pack_plan(plan, checksum))
     files["boot.py"] = firmware.boot_script().read_bytes()
     return files
-
-
-def _refuse_guessed_amperes(board: Board, settings: Settings) -> None:
-    """A user's own family may give a level in amperes. Real gates must not rest on an assumed resistance."""
-    for key, unit in settings.family.UNITS.items():
-        if unit == "A" and not (board.made_up or settings.sense_ohms or key in settings.overrides):
-            other_way = "" if settings.family.SENSE == "vm" else ", or give the board's file its shunt_ohm"
-            raise ValueError(f"{key}: this board cannot measure amperes, so give it in volts with --set{other_way}")
 
 
 def _amperes_hold_on(board: Board, settings: Settings) -> bool:

@@ -1,11 +1,10 @@
-"""The one interface of the four models of a board that run the firmware's tick.
+"""The one interface of the three models of a board that run the firmware's tick.
 
 | Model          | What runs                                                                     |
 | -------------- | ----------------------------------------------------------------------------- |
 | `Rig`          | The whole firmware, on the emulated RP2040                                    |
-| `HostPico`     | The Pico's tick alone, under CPython                                          |
 | `Esp32StandIn` | The ESP32's whole firmware, on the emulated RP2040 with an ESP32's registers  |
-| `HostEsp32`    | The ESP32's tick alone, under CPython                                         |
+| `HostBoard`    | Either port's tick alone, under CPython                                       |
 """
 
 from abc import ABC, abstractmethod
@@ -71,7 +70,7 @@ class BoardModel(ABC):
     @abstractmethod
     def _run(self, duration_us: float) -> None: ...
 
-    def _drive(self, name: str, asserted: bool) -> None:
+    def drive(self, name: str, asserted: bool) -> None:
         if self.asserted[name] != asserted:
             self.asserted[name] = asserted
             self.edges.append((self.now_us, name, asserted))

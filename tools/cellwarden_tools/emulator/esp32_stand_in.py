@@ -150,7 +150,7 @@ class Esp32StandIn(BoardModel):
         if name == "heartbeat":
             self.beats.append(self.chip.now_us)
         elif name:
-            self._drive(name, level != self.board.idle_level(name))
+            self.drive(name, level != self.board.idle_level(name))
         elif gpio in self.board.balance:
             cell = 1 << self.board.balance.index(gpio)
             self._bypass(self.bypassed | cell if level else self.bypassed & ~cell)

@@ -118,7 +118,7 @@ class Rig(BoardModel):
         idle = self.board.idle_level(name)
         asserted = (idle if state is None else _LEVELS.get(state, idle)) != idle
         if not name.startswith("shift"):
-            self._drive(name, asserted)
+            self.drive(name, asserted)
         elif asserted != self.asserted[name]:
             self.asserted[name] = asserted
             self._shift(name, asserted)

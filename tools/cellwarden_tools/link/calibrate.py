@@ -25,10 +25,7 @@ result = {name: plan.scan.board.channels[name] for name in names}
 _CONTROLS = """
 import cellwarden
 cellwarden.configure()
-try:
-    from cellwarden.repl import controls
-except ImportError:  # the board has the first release
-    from cellwarden import controls
+from cellwarden.repl import controls
 """
 _MEASURE = _CONTROLS + "result = controls.nominal(name)"
 # The thermistor is read only every 512 ms. So wait for a fresh sample, and then for another to compare it with.

@@ -19,26 +19,26 @@ _PIECE_BYTES, _PIECE_S = 128, 0.02
 _GRACE_S = 0.7  # beyond its usual pace, before a silent board counts as lost
 _SHARING_S = 5.0  # of silence from another program that has taken the board, before it is taken back
 _EMULATOR_FACTOR = 4  # an emulated board is slower than the clock on the wall
-# This writes the lines of `cellwarden.report()` with any release of the firmware. Between two it obeys a line of JSON.
+# This writes the lines of `cellwarden.report()`. Between two it obeys a line of JSON.
 # It is sent a paragraph at a time, since an ESP32's tick waits while the board compiles.
 _WATCH = """\
 import cellwarden, select, sys, ujson
 cellwarden.status()
-from cellwarden.repl import reports as _reports
+from cellwarden.repl.reports import each_event as _each_event, running_legend as _running_legend
+from cellwarden.repl.reports import readings as _readings, timing as _timing
 
 def _status_line():
     status = cellwarden.status()
     line = dict(status.data, text=str(status), watched=True, platform=sys.platform)
     if status.part:
-        line.update(uptime_us=_reports.timing().uptime_us, readings=_reports.readings().data)
-        if hasattr(_reports, "running_legend"):
-            line["settings"] = _reports.running_legend().values
+        line.update(uptime_us=_timing().uptime_us, readings=_readings().data)
+        line["settings"] = _running_legend().values
     return line
 
 def _write_events(stream, seen, uptime):
     seen[:] = [seen[0] if uptime >= seen[1] else 0, uptime]
     stream.write(b'"events": [')
-    for place, event in enumerate(getattr(_reports, "each_event", _reports.events)(seen[0])):
+    for place, event in enumerate(_each_event(seen[0])):
         stream.write(((", " if place else "") + ujson.dumps(event.data)).encode())
         seen[0] = event["number"]
     stream.write(b"], ")
@@ -152,11 +152,11 @@ class Watch:
         printed, deadline = b"", time.monotonic() + _SHARING_S * self._patience
         while printed.count(b"\x04") < 2 and time.monotonic() < deadline:  # one ends the output, and one the error
             printed += link.read(_LOOK_S)
-        if b"no module named 'cellwarden" in printed:
-            raise UserError(f"the board on {link.port} has no cellwarden: run `cellwarden flash`")
+        if b"ImportError" in printed:
+            raise UserError(f"the board on {link.port} has no cellwarden, or an older one: run `cellwarden flash`")
 
     def _check_version(self, report: Snapshot) -> None:
-        warnings = versions.warnings(report.get("version", versions.FIRST_VERSION))
+        warnings = versions.warnings(report.get("version"))
         if warnings != self.version_warnings:
             self.version_warnings = warnings
             for warning in warnings:

@@ -3,7 +3,6 @@
 from cellwarden import __version__
 from cellwarden_tools.link.connection import Connection
 
-FIRST_VERSION = "0.1.0"  # its `status()` names none
 _LOADED_VERSION = "import sys\nresult = getattr(sys.modules.get('cellwarden'), '__version__', None)"
 
 

@@ -20,6 +20,7 @@ from cellwarden.settings.overrides import is_known
 from cellwarden.settings.own_family import OwnFamily
 from cellwarden_tools.datasheets.declared import rules_of
 from cellwarden_tools.errors import UserError, nearest
+from cellwarden_tools.files.text import read_text
 from cellwarden_tools.parts import family_names
 from cellwarden_tools.parts.family_checks import in_plain_words, slips
 from cellwarden_tools.toolchain.cross_compiler import compile_text
@@ -52,15 +53,7 @@ def load(family: Family) -> OwnFamily | None:
     path = Path(family)
     if not path.is_file():
         raise UserError(f"there is no family file {path}: give the path of a .py file")
-    data = path.read_bytes()
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    try:
-        source = data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise UserError(f"{path}, line {line}: this is not UTF-8 text; save the file as that") from None
-    if "\0" in source:
-        raise UserError(f"{path} is not UTF-8 text: save it as that")
+    source = read_text(path)
     if len(source.encode()) > LARGEST_FILE:
         raise UserError(f"{path} is too large for a board's heap: keep it under {LARGEST_FILE} bytes")
     return _CheckedFamily(source, str(path))

@@ -6,8 +6,9 @@ logic then runs through its own.
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -282,3 +283,18 @@ def cautions(
     if passing and all(choice.lacks for choice in passing):
         found.append("every part that passes lacks some protection, which may be why it passes")
     return found
+
+
+def worst_of(judged: dict[Path, list[Choice]]) -> list[tuple[Choice, Path]]:
+    """Each part's worst verdict, with the file that decides it and the shunts that suit all files. Best first."""
+    (first_path, first), worst = next(iter(judged.items())), []
+    for path, choices in judged.items():
+        if {choice.part for choice in choices} != {choice.part for choice in first}:
+            raise UserError(f"{path} has another number of cells than {first_path}: judge them apart")
+    for part in [choice.part for choice in [*judged.values()][-1]]:
+        alike = [(choice, path) for path, choices in judged.items() for choice in choices if choice.part == part]
+        choice, path = max(alike, key=lambda each: VERDICTS.index(each[0].verdict))
+        passing = min((each.shunt_max for each, _ in alike if each.shunt_max is not None), default=None)
+        tripping = min((each.shunt_trips for each, _ in alike if each.shunt_trips is not None), default=None)
+        worst.append((replace(choice, shunt_max=passing, shunt_trips=tripping), path))
+    return sorted(worst, key=lambda each: VERDICTS.index(each[0].verdict))

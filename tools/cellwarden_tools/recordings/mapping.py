@@ -1,21 +1,39 @@
 """A mapping as a file: the options that read one kind of recording, in TOML. `docs/recordings.md` gives the format."""
 
-import json
 from contextlib import suppress
 from math import isclose
 from pathlib import Path
-from typing import Any
+
+import msgspec
 
 from cellwarden_tools.errors import UserError, in_words
-from cellwarden_tools.files import toml_files
+from cellwarden_tools.files.tables import Keys, read_toml, shaped
 from cellwarden_tools.recordings.column import Column, Table
 from cellwarden_tools.recordings.options import Options
 
 FORMAT = 1
-_KEYS: dict[str, type] = dict.fromkeys(("encoding", "separator", "decimal", "sheet", "lines", "rows", "positive"), str)
-_KEYS |= {"pack_cells": int, "interval": float, "newest_first": bool, "taps": bool}
-_KINDS = {str: "a text in quotes", int: "a whole number", float: "a number of seconds", bool: "true or false"}
+_HEAD = (
+    "# How cellwarden reads one kind of recording. Give this file to --mapping.\n"
+    "# Each of its columns is NAME:UNIT, or NAME:UNIT*SCALE.\n"
+)
 _UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "V", "mV", "A", "mA", "uA", "C", "F", "K", "")
+
+
+class _Mapping(Keys):
+    """The keys beside `format`. They are those of `Options`."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    lines: str | None = None
+    rows: str | None = None
+    positive: str | None = None
+    pack_cells: int | None = None
+    interval: float | None = None
+    newest_first: bool = False
+    taps: bool = False
+    columns: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 def choices(table: Table, columns: dict[str, Column], pack_cells: int | None) -> dict[str, str]:
@@ -40,41 +58,24 @@ def choices(table: Table, columns: dict[str, Column], pack_cells: int | None) ->
 
 
 def save(mapping: Options, path: Path) -> None:
-    def line(key: str, value: Any) -> str:
-        return f"{key} = " + json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-    lines = ["# How cellwarden reads one kind of recording. Give this file to --mapping.", line("format", FORMAT)]
-    lines += [line(key, getattr(mapping, key)) for key in _KEYS if getattr(mapping, key)]
-    lines += [
-        "",
-        "# Each is NAME:UNIT, or NAME:UNIT*SCALE.",
-        "[columns]",
-        *map(line, mapping.columns, mapping.columns.values()),
-    ]
-    path.write_text("\n".join([*lines, ""]), encoding="utf-8")
+    given = {key: value for key, value in vars(mapping).items() if value and key in _Mapping.__struct_fields__}
+    path.write_bytes(_HEAD.encode() + msgspec.toml.encode({"format": FORMAT} | given))
 
 
 def is_a_mapping(path: Path) -> bool:
     with suppress(UserError):
-        return bool(load(path, []))
+        return bool(load(path))
     return False
 
 
-def load(path: Path, warnings: list[str]) -> Options:
+def load(path: Path) -> Options:
     """Raises UserError, naming the key or the line."""
     try:
-        data = toml_files.read(path, str(path), warnings)
-        if data.pop("format", None) != FORMAT:
+        table = read_toml(path)
+        if table.pop("format", None) != FORMAT:
             raise ValueError(f"format: this release reads a mapping that begins with format = {FORMAT}")
-        columns = data.pop("columns", None)
-        if not isinstance(columns, dict) or "cell1" not in columns:
+        if "cell1" not in shaped(table, _Mapping).columns:
             raise ValueError("it needs a table [columns], with cell1 in it")
-        for key, value in [*data.items(), *columns.items()]:
-            if key in data and key not in _KEYS:
-                raise ValueError(f"{key}: no such key; there are {', '.join(_KEYS)}")
-            kind = _KEYS[key] if key in data else str
-            if type(value) is not kind and (kind, type(value)) != (float, int):
-                raise ValueError(f"{key}: give {_KINDS[kind]}")
-        return Options(columns, is_mapping=True, **data)
+        return Options(is_mapping=True, **table)
     except (ValueError, RecursionError) as error:
         raise UserError(f"{path}: {in_words(error).replace('--', '')}") from None

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cellwarden.board import Board
 
 TITLES = {"cpython": "CPython", "micropython": "MicroPython's Unix port", "rp2040": "the emulated RP2040"}
+_LONGEST_EMULATION_S = 300
 NAMES = tuple(TITLES)
 
 
@@ -65,3 +66,8 @@ def best() -> str:
             continue
         return name
     return "cpython"
+
+
+def refuse_a_long_emulation(on: str, seconds: float, remedy: str) -> None:
+    if on == "rp2040" and seconds > _LONGEST_EMULATION_S:
+        raise UserError(f"emulating {seconds:.0f} s would take at least {seconds / 45:.0f} minutes: {remedy}")

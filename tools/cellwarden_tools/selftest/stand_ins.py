@@ -7,7 +7,7 @@ from typing import Any
 
 from cellwarden import chips
 from cellwarden.board import Board, layout
-from cellwarden.planning import Plan
+from cellwarden.planning.plan import Plan
 from cellwarden.settings import Settings
 from cellwarden_tools.datasheets.limits import limits
 

@@ -27,7 +27,10 @@ _REVISION_SHIFT = 28
 _STEPPINGS = {"rp2040": {1: "B0 or B1", 2: "B2"}, "rp2350": {2: "A2", 3: "A3", 8: "A4"}}
 _ESP32_REVISION_BITS = ((0x0C, 15), (0x14, 20))  # in the eFuses: an offset and a bit, for revision 1 and for 2 or later
 _INPUT_ENABLE = 1 << 6
-_COMMON_MODULES = "__init__ chips board/__init__ engine_core board/stored_files supervisor ports/__init__ ports/kept_trips ports/sensing"
+_COMMON_MODULES = (
+    "__init__ chips board/__init__ board/stored_files engine_core supervisor "
+    "ports/__init__ ports/kept_trips ports/sensing"
+)
 _PORT_MODULES = {
     "rp2": "ports/rp2/__init__ ports/rp2/entry ports/rp2/tick ports/rp2/port",
     "esp32": "ports/soft_tick ports/esp32/__init__ ports/esp32/words ports/esp32/tick ports/esp32/port",

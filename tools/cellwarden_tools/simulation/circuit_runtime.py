@@ -12,8 +12,6 @@ from cellwarden.rules import STATUSES
 from cellwarden.settings import Settings
 from cellwarden_tools.device import build
 from cellwarden_tools.emulator.host_board import HostBoard
-from cellwarden_tools.emulator.host_esp32 import HostEsp32
-from cellwarden_tools.emulator.host_pico import HostPico
 from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.runtimes.outputs import output_bits
@@ -52,7 +50,7 @@ class CircuitRuntime:
 
             self._rig = rig.Rig(self._board, build.tree(self._board, settings))
             self._rig.surroundings = self
-        self._firmware = self._wire(self._rig or self._host_board())
+        self._firmware = self._wire(self._rig or HostBoard(self._board, settings, self))
 
     def set(self, inputs: Mapping[str, int]) -> None:
         """Only the control pins and the thermistor are set from outside."""
@@ -102,9 +100,6 @@ class CircuitRuntime:
     @property
     def _circuit_us(self) -> float:
         return self._bench.spice.time * 1e6
-
-    def _host_board(self) -> HostBoard:
-        return (HostPico if self._board.port == "rp2" else HostEsp32)(self._board, self._settings, self)
 
     def _wire(self, firmware: "Rig | HostBoard") -> "Rig | HostBoard":
         firmware.on_edge = self._output_moved
@@ -162,7 +157,7 @@ class CircuitRuntime:
     def _boot(self) -> None:
         self._boots_at = None
         if not self._rig:
-            self._firmware = self._wire(self._host_board())
+            self._firmware = self._wire(HostBoard(self._board, self._settings, self))
         self._offset_us = self._circuit_us - self._firmware.now_us
         if self._rig:
             self._rig.chip.power_cycle()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cellwarden_tools.errors import in_words
+from cellwarden_tools.files.text import read_text
 
 FOLDER = Path(__file__).with_name("curves")
 _END_SLOPE = 2.0  # volts per whole charge, at least: a cell pushed past full or empty runs away
@@ -50,7 +51,7 @@ def load(curve: Any, folder: Path = Path()) -> Curve:
     built_in = sorted(path.stem for path in FOLDER.glob("*.json"))
     path = FOLDER / f"{curve}.json" if curve in built_in else folder / curve
     try:
-        return Curve(json.loads(path.read_bytes())["points"])
+        return Curve(json.loads(read_text(path))["points"])
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         reason = (
             "there is no such file" if isinstance(error, OSError) else f"its points are unusable ({in_words(error)})"

@@ -7,13 +7,15 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from msgspec import defstruct, field, structs
+
 from cellwarden.board import Board
 from cellwarden.rules import BOARD_STATUSES, STATUSES
 from cellwarden.settings import Settings, units
 from cellwarden_tools.api.protector import microseconds
 from cellwarden_tools.datasheets.limits import ROOM_C
 from cellwarden_tools.errors import UserError, in_words
-from cellwarden_tools.files import toml_files
+from cellwarden_tools.files.tables import Keys, read_toml, shaped
 from cellwarden_tools.parts import own_family
 from cellwarden_tools.simulation import curve
 from cellwarden_tools.simulation.loop import BOARD_KEYS, Simulation
@@ -21,8 +23,46 @@ from cellwarden_tools.simulation.pack import Pack, quantity
 
 FORMAT = 1
 FOLDER = Path(__file__).with_name("scenarios")
-_KEYS = ("format", "summary", "part", "cells", "duration", "time_step", "set", "secondary", "pack", "step", "expect")
 _LONGEST = 366 * 86400 * 10**6
+
+
+class _File(Keys):
+    """A value of the type `Any` is a quantity or a setting, which is checked where it is used."""
+
+    format: Any = FORMAT
+    summary: Any = ""
+    part: Any = None
+    cells: Any = None
+    duration: Any = None
+    time_step: Any = 1.0
+    set: dict[str, Any] = field(default_factory=dict)
+    secondary: str | dict[str, Any] | None = None
+    pack: Any = field(default_factory=dict)
+    step: list[dict[str, Any]] = field(default_factory=list)
+    expect: Any = field(default_factory=dict)
+
+
+class _Secondary(Keys):
+    part: Any = None
+    set: dict[str, Any] = field(default_factory=dict)
+
+
+class _ExpectedOfTheRun(Keys):
+    statuses: list[list[str]] | None = None
+    never: list[str] = field(default_factory=list)
+    spread_below: Any = 5
+    fuse_blown: bool | None = None
+
+
+class _ExpectedAtAStep(Keys):
+    status: list[str] | None = None
+    co: bool | None = None
+    do: bool | None = None
+    balance: list[int] | None = None
+    spare: list[str] | None = None
+
+
+_PackKeys: Any = defstruct("_PackKeys", [(each.name, Any, None) for each in fields(Pack)], bases=(Keys,))
 
 
 def built_in() -> list[str]:
@@ -40,30 +80,25 @@ class Scenario:
                 f"there is no scenario {name!r}: give a TOML file, or a name from `cellwarden simulate --list`"
             )
         with self._blame(""):
-            self.warnings: list[str] = []
-            self._data = _table(toml_files.read(path, name, self.warnings), _KEYS)
-            if self._data.get("format", FORMAT) != FORMAT:
+            self._file = shaped(read_toml(path), _File)
+            if self._file.format != FORMAT:
                 raise ValueError(f"format: this release reads scenario format {FORMAT}")
-        self.summary = str(self._data.get("summary", ""))
+        self.summary = str(self._file.summary)
         with self._blame("[pack] "):
-            self.pack = Pack(**_table(self._data.get("pack", {}), [field.name for field in fields(Pack)]))
+            shaped(self._file.pack, _PackKeys)
+            self.pack = Pack(**self._file.pack)
             with _prefixed("curve: "):
                 self.pack.curve = curve.load(self.pack.curve, path.parent)
         self._secondary = self._read_secondary()
         self.steps = self._read_steps()
         with self._blame("[expect] "):
-            self._expect = _table(self._data.get("expect", {}), ("statuses", "never", "spread_below", "fuse_blown"))
-            if not isinstance(self._expect.get("fuse_blown", True), bool):
-                raise ValueError("fuse_blown: give true or false")
-            for names in [
-                self._expect.get("never", []),
-                *_list("statuses", self._expect.get("statuses", [])),
-            ]:
+            self._expect = shaped(self._file.expect, _ExpectedOfTheRun)
+            for names in [self._expect.never, *(self._expect.statuses or [])]:
                 self._check_statuses(names)
-            quantity("spread_below", self._expect.get("spread_below", 0), "V", 0, 5)
+            self._most_spread = quantity("spread_below", self._expect.spread_below, "V", 0, 5)
         with self._blame("duration: "):
             last = self.steps[-1][0] if self.steps else 0
-            self.end = microseconds(self._data["duration"]) if "duration" in self._data else last
+            self.end = last if self._file.duration is None else microseconds(self._file.duration)
             if not max(last, 1) <= self.end <= _LONGEST:
                 raise ValueError("give one above 0, up to a year, that reaches the last step")
 
@@ -77,12 +112,12 @@ class Scenario:
         if self._family and not part and not self._names_its_family():
             part = own_family.only_part(self._family)
         with self._blame(""):
-            if not (part or "part" in self._data):
+            if not part and self._file.part is None:
                 raise ValueError("part: name one in the file, or with --part")
-            own = {} if part else _table(self._data.get("set", {}), None)
+            own = {} if part else self._file.set
             return Settings(
-                part or self._data["part"],
-                self._data.get("cells") if cells is None else cells,
+                part or self._file.part,
+                self._file.cells if cells is None else cells,
                 {**own, **overrides},
                 self._family,
                 *self._sense_ohms(),
@@ -110,7 +145,7 @@ class Scenario:
         """The finished simulation, and a line for each expectation that failed."""
         settings = settings or self.settings()
         with self._blame(""):
-            step = quantity("time_step", self._data.get("time_step", 1.0), "s", 1e-3, 60) * step_scale
+            step = quantity("time_step", self._file.time_step, "s", 1e-3, 60) * step_scale
         self._rehearse(settings)
         failures = []
         with self._start(settings, on, board, step, circuit, corner, ambient) as simulation:
@@ -188,44 +223,40 @@ class Scenario:
     def _final_failures(self, simulation: Simulation) -> list[str]:
         failures = []
         seen = [sorted(names) for names in simulation.protector.timeline.statuses()]
-        if "statuses" in self._expect and seen != [sorted(names) for names in self._expect["statuses"]]:
-            failures.append(f"expected the statuses {self._expect['statuses']}, found {seen[:20]}")
-        failures += [
-            f"expected no {name}" for name in self._expect.get("never", []) if any(name in names for names in seen)
-        ]
+        expected = self._expect
+        if expected.statuses is not None and seen != [sorted(names) for names in expected.statuses]:
+            failures.append(f"expected the statuses {expected.statuses}, found {seen[:20]}")
+        failures += [f"expected no {name}" for name in expected.never if any(name in names for names in seen)]
         blown = simulation.fuse_blown_at is not None
-        if self._expect.get("fuse_blown", blown) != blown:
+        if expected.fuse_blown not in (None, blown):
             failures.append("expected the fuse to " + ("hold" if blown else "blow"))
         volts = simulation.cells.resting_volts()
-        if max(volts) - min(volts) >= quantity("", self._expect.get("spread_below", 5), "V", 0, 5):
-            failures.append(f"expected the cells within {self._expect['spread_below']}, found {volts}")
+        if max(volts) - min(volts) >= self._most_spread:
+            failures.append(f"expected the cells within {expected.spread_below}, found {volts}")
         return failures
 
     def _names_its_family(self) -> bool:
         with self._blame(""):
-            first = "part" in self._data and Settings(self._data["part"], family=self._family).is_own
+            first = self._file.part is not None and Settings(self._file.part, family=self._family).is_own
         return first or bool(self._secondary and self._secondary.is_own)
 
-    def _check_statuses(self, names: Any) -> None:
+    def _check_statuses(self, names: list[str]) -> None:
         _known("status", names, STATUSES + BOARD_STATUSES + (self._family.STATUSES if self._family else ()))
 
     def _read_secondary(self) -> Settings | None:
-        if "secondary" not in self._data:
+        if (given := self._file.secondary) is None:
             return None
         with self._blame("[secondary] "):
-            given = self._data["secondary"]
-            table = {"part": given} if isinstance(given, str) else _table(given, ("part", "set"))
-            if "part" not in table:
+            secondary = _Secondary(given) if isinstance(given, str) else shaped(given, _Secondary)
+            if secondary.part is None:
                 raise ValueError("part: name one, such as S-8244AAA")
-            return Settings(table["part"], None, _table(table.get("set", {}), None), self._family)
+            return Settings(secondary.part, None, secondary.set, self._family)
 
     def _read_steps(self) -> list[tuple[int, dict[str, Any], dict[str, Any]]]:
         steps: list[tuple[int, dict[str, Any], dict[str, Any]]] = []
-        with self._blame(""):
-            tables = _list("step", self._data.get("step", []))
-        for number, table in enumerate(tables, 1):
+        for number, table in enumerate(self._file.step, 1):
             with self._blame(f"step {number}: "):
-                changes = dict(_table(table, None))
+                changes = dict(table)
                 with _prefixed("at: "):
                     if "at" not in changes:
                         raise ValueError("every step needs its time")
@@ -233,14 +264,12 @@ class Scenario:
                     if steps and at < steps[-1][0]:
                         raise ValueError("it is earlier than the step before")
                 with _prefixed("expect: "):
-                    expected = _table(changes.pop("expect", {}), ("status", "co", "do", "balance", "spare"))
-                    self._check_statuses(expected.get("status", []))
-                    _known("spare", expected.get("spare", []), self._family.SPARE_OUTPUTS if self._family else ())
-                    if not all(type(cell) is int for cell in _list("balance", expected.get("balance", []))):
-                        raise ValueError("balance: give cell numbers")
-                    if not all(isinstance(expected.get(gate, True), bool) for gate in ("co", "do")):
-                        raise ValueError("co and do are true or false")
-                steps.append((at, changes, expected))
+                    expected = shaped(changes.pop("expect", {}), _ExpectedAtAStep)
+                    self._check_statuses(expected.status or [])
+                    _known("spare", expected.spare or [], self._family.SPARE_OUTPUTS if self._family else ())
+                steps.append(
+                    (at, changes, {key: value for key, value in structs.asdict(expected).items() if value is not None})
+                )
         return steps
 
     @contextmanager
@@ -259,22 +288,7 @@ def _prefixed(key: str) -> Iterator[None]:
         raise ValueError(f"{key}{error}") from None
 
 
-def _table(value: Any, keys: Any) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise ValueError(f"expected a table of keys, not {value!r}")
-    for key in value:
-        if keys is not None and key not in keys:
-            raise ValueError(f"{key}: no such key; there are {', '.join(keys)}")
-    return value
-
-
-def _list(key: str, value: Any) -> list[Any]:
-    if not isinstance(value, list):
-        raise ValueError(f"{key}: expected a list, not {value!r}")
-    return value
-
-
-def _known(key: str, names: Any, known: tuple[str, ...]) -> None:
-    for name in _list(key, names):
+def _known(key: str, names: list[str], known: tuple[str, ...]) -> None:
+    for name in names:
         if name not in known:
             raise ValueError(f"{name!r} is no {key}; there are {', '.join(known) or 'none without --family'}")

@@ -95,6 +95,8 @@ class _Inliner(ast.NodeTransformer):
             return node
         *body, last = _body(deepcopy(stage), node.value.args)
         if not isinstance(last, ast.Return):
+            if not isinstance(node, ast.Expr):
+                raise ValueError(f"{stage.name} is @inline: it returns nothing to assign")
             body.append(last)
         elif last.value and not isinstance(node, ast.Expr):
             node.value = last.value

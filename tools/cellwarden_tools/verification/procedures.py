@@ -182,7 +182,8 @@ class Procedures:
 def _slowest(settings: Settings) -> float:
     """Seconds in which any two of this part's delays have run out, one after the other."""
     rules = rules_of(settings)
-    delays = [max(rule.delay, rule.release_delay) for rule in (*rules.latches, *rules.banks)]
+    delays = [max(rule.delay, rule.release_delay) for rule in rules.latches]
+    delays += [max(bank.delay, bank.release_delay) for bank in rules.banks]
     return 2 * max(delays, default=0) + float(settings.family.THERMISTOR_PERIOD) + _SETTLING_S
 
 

@@ -4,8 +4,8 @@ import ctypes
 
 from cellwarden_tools.emulator.board_model import BoardModel
 from cellwarden_tools.emulator.converter import USUAL
-from cellwarden_tools.emulator.host_board import Registers
-from cellwarden_tools.emulator.host_pico import Core
+from cellwarden_tools.emulator.host_chip import Registers
+from cellwarden_tools.emulator.host_rp2 import Core
 from firmware.covered.stand_ins.pins import Pins, ShiftRegister
 
 _RAM, _BLOCK_BYTES = 0x20000000, 0x10000  # each array gets a block of its own
@@ -118,7 +118,7 @@ class Pico(BoardModel):
 
     def _pin_moved(self, gpio, level):
         if name := self._names.get(gpio):
-            self._drive(name, level is not None and level != (name in self.board.description.get("active_low", ())))
+            self.drive(name, level is not None and level != (name in self.board.description.get("active_low", ())))
             if level:
                 self.shift_register.rise(name, int(self.asserted.get("shift_data", False)))
         wired = (1 << self.board.cells) - 1

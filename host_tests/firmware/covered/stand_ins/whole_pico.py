@@ -1,6 +1,6 @@
 """A Pico that starts the whole firmware from its files, with the real port, under CPython.
 
-Only `entry.py` is left out, which is machine code. The processor's time is estimated, as in `HostPico`.
+Only `entry.py` is left out, which is machine code. The processor's time is estimated, as in `HostBoard`.
 """
 
 import importlib
@@ -10,9 +10,9 @@ import sys
 from types import SimpleNamespace
 
 import cellwarden
-from cellwarden import chips, fingerprint, supervisor
-from cellwarden.board import checks, store
-from cellwarden.planning import Plan
+from cellwarden import chips, supervisor
+from cellwarden.board import checks, store, stored_files
+from cellwarden.planning.plan import Plan
 from cellwarden.ports import rp2
 from cellwarden.ports.rp2 import spare_outputs
 from cellwarden.settings.own_family import OwnFamily
@@ -23,7 +23,7 @@ from support.host_firmware import reconfigure, reports
 
 STAMP = 0x12345678  # of the build, on each of its modules
 _AS_IMPORTED = {name: value for name, value in vars(supervisor).items() if type(value) in (bool, int, str, bytes)}
-_AS_IMPORTED |= dict.fromkeys(("board", "port", "table", "words", "legend", "held"))
+_AS_IMPORTED |= dict.fromkeys(("board", "port", "table", "words", "plan", "files", "held"))
 
 
 class WholePico(Pico):
@@ -43,9 +43,9 @@ class WholePico(Pico):
         stored["calibration"] = {}
         plan = Plan(self.board, stored, own=family and OwnFamily(family, "own_family.py"))
         sources = json.dumps(self.board.description).encode(), store.encode(stored), (family or "").encode()
-        checksum = supervisor.plan_sources(STAMP.to_bytes(4, "little"), self.board.chip, *sources)
+        checksum = stored_files.plan_sources(STAMP, self.board.chip, *sources)
         self.files = dict(zip(("/board.json", "/settings.json", "/own_family.py"), sources, strict=True))
-        self.files["/plan.bin"] = b"".join(supervisor.pack(plan, checksum))
+        self.files["/plan.bin"] = b"".join(stored_files.pack_plan(plan, checksum))
         self.rest = {"vini": 0, "vm": 0} | plan.settings.family.INPUTS
         self.rest |= {f"cell{n + 1}": 3.5 for n in range(plan.settings.cells)}
         self.set(self.rest)
@@ -56,17 +56,17 @@ class WholePico(Pico):
         self.timer, self.plans_made = None, 0
         for name, stand_in in modules.built_in(self).items():
             self._patch.setitem(sys.modules, name, stand_in)
-        self._set(supervisor, **_AS_IMPORTED, open=self._open)
+        self._set(supervisor, **_AS_IMPORTED)
+        self._set(stored_files, open=self._open)
         heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
-        self._set(reconfigure, _plan=None, _own=None, gc=heap)
+        self._set(reconfigure, _own=None, gc=heap)
         self._set(spare_outputs, ptr32=self.pointer)
         self._load_port()
-        self._import(cellwarden, "guarded_machine")._sys = SimpleNamespace(modules={}, platform="rp2")
-        self._place(cellwarden.board, "checks", checks)  # a start unloads these two
-        self._place(cellwarden, "fingerprint", fingerprint)
+        self._import(cellwarden.ports, "guarded_machine")._sys = SimpleNamespace(modules={}, platform="rp2")
+        self._place(cellwarden.board, "checks", checks)  # a start unloads this
         for name, module in list(sys.modules.items()):
             if name.startswith("cellwarden"):
-                self._set(module, _BUILD=STAMP)
+                self._set(module, BUILD=STAMP)
 
     def boot(self):
         """Start protection, and run until the gates have settled."""

@@ -83,7 +83,3 @@ def main() -> int:
     first = "" if shutil.which("cellwarden") else f", after `. {os.path.relpath(sys.prefix)}/bin/activate`"
     print(f"\nTo try next{first}:\n{_REPL * (on == 'rp2040')}{_NEXT}")
     return 1 if failures else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

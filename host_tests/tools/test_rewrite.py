@@ -1,0 +1,67 @@
+"""What the build makes of the firmware's source means what the source means."""
+
+from array import array
+from itertools import product
+from types import SimpleNamespace
+
+import pytest
+
+from cellwarden import cpython
+from cellwarden_tools.toolchain.rewrite import for_micropython
+
+STAGES = """
+from cellwarden import engine
+from cellwarden.board import layout
+from cellwarden.engine import DO_OFF
+from cellwarden.ports.bookkeeping import time_since_tick_began
+
+@inline
+def _halved(total):
+    "It changes its parameter, and has a local with the name of one of its caller's."
+    total >>= 1
+    step = total + layout.TICK_US
+    return step
+
+@inline
+def _add(words, place, amount):
+    step = _halved(amount)
+    words[place] -= step - amount
+
+@micropython.viper
+def run(words, total, step):
+    _add(words, 1, total)
+    _add(words, step & 3, total * engine.CO_OFF + DO_OFF)
+    words[2] |= _halved(step)
+    step += _halved(total)
+    _halved(step)
+    words[0] = time_since_tick_began(words, step)
+    return total, step
+"""
+
+
+def outcome(source, *numbers):
+    names = {"inline": cpython.inline, "micropython": SimpleNamespace(viper=cpython.inline)}
+    exec(source, names)
+    words = array("i", range(100))
+    return names["run"](words, *numbers), words
+
+
+def test_stages_that_are_written_out_give_what_their_calls_give():
+    written_out = for_micropython(STAGES)
+    assert written_out.count("def ") == 1 and "import" not in written_out and "] -=" not in written_out
+    for numbers in product((-7, 0, 1, 1000), repeat=2):
+        assert outcome(written_out, *numbers) == outcome(STAGES, *numbers)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("    total >>= 1\n", "    if total:\n        return 0\n", "_halved is @inline: only its last statement"),
+        ("step += _halved(total)", "step += 1 + _halved(total)", "_halved is @inline: call it as a statement"),
+        ("    _add(words, 1, total)", "    step = _add(words, 1, total)", "_add is @inline: it returns nothing"),
+        ("def _add(", "def _halved(", "two @inline functions are named _halved"),
+    ],
+)
+def test_a_stage_that_cannot_be_written_out_is_refused_by_its_name(old, new, words):
+    with pytest.raises(ValueError, match=words):
+        for_micropython(STAGES.replace(old, new))
