@@ -142,12 +142,10 @@ MAPPINGS = entries("contents.json", "mappings", leave_out=FIRST_TWO)
 
 @pytest.mark.parametrize(("release", "name", "expected"), MAPPINGS)
 def test_a_mapping_reads_each_number_of_its_recording_and_no_other(release, name, expected):
-    warnings = []
-    with Recording(release / expected["recording"], mapping.load(release / name, warnings)) as recording:
+    with Recording(release / expected["recording"], mapping.load(release / name)) as recording:
         chunks = list(recording.chunks())
     found = {role: [value for chunk in chunks for value in chunk[role]] for role in chunks[0]}
     assert found == {role: pytest.approx(values) for role, values in expected["values"].items()}
-    assert warnings == []
 
 
 @pytest.mark.parametrize(("release", "name", "expected"), MAPPINGS)

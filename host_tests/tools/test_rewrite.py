@@ -57,7 +57,11 @@ def test_stages_that_are_written_out_give_what_their_calls_give():
     ("old", "new", "words"),
     [
         ("    total >>= 1\n", "    if total:\n        return 0\n", "_halved is @inline: only its last statement"),
-        ("step += _halved(total)", "step += 1 + _halved(total)", "_halved is @inline: call it as a statement"),
+        (
+            "step += _halved(total)",
+            "step += 1 + _halved(total)",
+            "_halved is @inline: call it in viper, as a statement",
+        ),
         ("    _add(words, 1, total)", "    step = _add(words, 1, total)", "_add is @inline: it returns nothing"),
         ("def _add(", "def _halved(", "two @inline functions are named _halved"),
     ],

@@ -146,6 +146,15 @@ def test_a_tick_is_timed_and_a_callback_that_comes_straight_after_it_returns_at_
     assert len(esp32.edges) == known and esp32.sensing[layout.SENSING_WORST_US] == 150
 
 
+def test_a_callback_that_was_queued_before_a_stop_does_not_look_for_its_sensing_array():
+    esp32 = started()
+    esp32.chip.port[port_layout.PORT_SHORTEST_GAP_US] = port_layout.NEVER_US
+    esp32.chip.port[port_layout.PORT_SENSING_ADDRESS] = 0  # as the next start leaves it
+    known = len(esp32.edges)
+    esp32.run(1000)
+    assert len(esp32.edges) == known
+
+
 def test_the_heartbeat_moves_in_every_tick_and_the_watchdog_is_fed_and_the_ticks_are_counted():
     esp32 = started()
     esp32.run(1)

@@ -177,3 +177,8 @@ def test_the_firmware_starts_it_and_cuts_a_short(part):
     assert gates(p) == (True, True)
     p.set(vini=0.3, vm=5)
     assert 196e-6 <= p.wait("1ms") <= 364e-6 and not p.do
+
+
+def test_a_temperature_that_no_thermistor_reaches_is_refused():
+    with pytest.raises(ValueError, match="outside -100 to 300"):
+        Settings("PACK-NMC", None, {"charge_max_c": 450})

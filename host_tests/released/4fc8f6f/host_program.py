@@ -51,7 +51,7 @@ def test_bad_input_is_a_value_error():
     with pytest.raises(ValueError):
         Protector("S-82A1AAC").set(cell2=3.6)
     with pytest.raises(ValueError, match="vcu"):
-        Settings("S-82A1AAC", overrides={"vcu": "42V"})
+        Protector("S-82A1AAC", vcu="42V")
 
 
 def test_a_pack_runs_flat_and_a_charger_brings_it_back():

@@ -22,34 +22,29 @@ _NOT_ON_A_BOARD = ("TYPE_CHECKING", "sys.implementation.name != 'micropython'")
 @cache
 def for_micropython(source: str) -> str:
     """Raises ValueError for a use of `@inline` that cannot be written out."""
-    values = _Values()
+    values = _Values({})
     module = values.visit(ast.parse(source))
-    stages = values.stages
-    module = _Inliner(stages).visit(module)
-    for function in ast.walk(module):
-        if _has_decorator(function, "micropython.viper"):
-            _PlainAssignments().visit(function)
-        if isinstance(function, ast.Name) and function.id in stages:
-            raise ValueError(f"{function.id} is @inline: call it as a statement, or as all that is assigned")
-    return ast.unparse(ast.fix_missing_locations(module)) + "\n"
-
-
-def _has_decorator(node: ast.AST, name: str) -> bool:
-    return isinstance(node, ast.FunctionDef) and name in map(ast.unparse, node.decorator_list)
+    for function in values.viper_functions:
+        _PlainAssignments().visit(_Inliner(values.stages).visit(function))
+    for node in ast.walk(module) if values.stages else ():
+        if _name(node) in values.stages:
+            raise ValueError(f"{_name(node)} is @inline: call it in viper, as a statement or as all that is assigned")
+    return ast.unparse(module) + "\n"
 
 
 class _Values(ast.NodeTransformer):
     """Takes the first two steps, and sets aside the `@inline` functions that the module has or imports."""
 
-    def __init__(self) -> None:
+    def __init__(self, numbers: dict[str, ast.Constant]) -> None:
         self.stages: dict[str, ast.FunctionDef] = {}
-        self._numbers: dict[str, ast.Constant] = {}  # by how the source writes them
+        self.viper_functions: list[ast.FunctionDef] = []
+        self._numbers = numbers  # by how the source writes them
 
     def visit_If(self, node: ast.If) -> ast.AST:
         return ast.Pass() if ast.unparse(node.test) in _NOT_ON_A_BOARD else self.generic_visit(node)
 
     def visit_Assign(self, node: ast.Assign) -> ast.AST | None:
-        return None if ast.unparse(node.targets[0]) in _NOT_ON_A_BOARD else self.generic_visit(node)
+        return None if _name(node.targets[0]) == "TYPE_CHECKING" else self.generic_visit(node)
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
         if str(node.module).rpartition(".")[2] in WRITTEN_OUT:
@@ -62,7 +57,10 @@ class _Values(ast.NodeTransformer):
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST | None:
         self.generic_visit(node)
-        if _has_decorator(node, "inline"):
+        decorators = [_name(each) for each in node.decorator_list]
+        if "micropython.viper" in decorators:
+            self.viper_functions.append(node)
+        if "inline" in decorators:
             if node.name in self.stages:
                 raise ValueError(f"two @inline functions are named {node.name}")
             self.stages[node.name] = node
@@ -73,15 +71,27 @@ class _Values(ast.NodeTransformer):
         return self._numbers.get(node.id, node) if isinstance(node.ctx, ast.Load) else node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        return self._numbers.get(ast.unparse(node)) or self.generic_visit(node)
+        return self._numbers.get(_name(node)) or self.generic_visit(node)
 
-    def _take(self, name: str, prefix: str) -> None:
-        module = import_module(name)
-        within = _Values()
-        within._numbers = {key: ast.Constant(value) for key, value in vars(module).items() if key.isupper()}
-        self._numbers |= {prefix + key: value for key, value in within._numbers.items() if not key.startswith("_")}
-        within.visit(ast.parse(inspect.getsource(module)))
-        self.stages |= within.stages
+    def _take(self, module: str, prefix: str) -> None:
+        numbers, stages = _written_out(module)
+        self._numbers |= {prefix + name: value for name, value in numbers.items() if not name.startswith("_")}
+        self.stages |= stages
+
+
+@cache
+def _written_out(name: str) -> tuple[dict[str, ast.Constant], dict[str, ast.FunctionDef]]:
+    """The numbers and the `@inline` functions of one of WRITTEN_OUT."""
+    module = import_module(name)
+    numbers = {key: ast.Constant(value) for key, value in vars(module).items() if key.isupper()}
+    values = _Values(dict(numbers))
+    values.visit(ast.parse(inspect.getsource(module)))
+    return numbers, values.stages
+
+
+def _name(node: ast.AST) -> str:
+    """As the source writes it, for a plain or a dotted name. Otherwise it matches none."""
+    return f"{_name(node.value)}.{node.attr}" if isinstance(node, ast.Attribute) else getattr(node, "id", "")
 
 
 class _Inliner(ast.NodeTransformer):
@@ -91,7 +101,7 @@ class _Inliner(ast.NodeTransformer):
     def visit(self, node: ast.AST) -> Any:
         if not (isinstance(node, ast.Expr | ast.Assign | ast.AugAssign) and isinstance(node.value, ast.Call)):
             return self.generic_visit(node)
-        if not (stage := self._stages.get(ast.unparse(node.value.func))):
+        if not (stage := self._stages.get(_name(node.value.func))):
             return node
         *body, last = _body(deepcopy(stage), node.value.args)
         if not isinstance(last, ast.Return):
@@ -119,7 +129,7 @@ def _body(stage: ast.FunctionDef, arguments: list[ast.expr]) -> list[ast.stmt]:
             new_names[parameter] = ast.unparse(argument)
         else:
             new_names[parameter] = f"{stage.name}__{parameter}"
-            copies.append(ast.Assign([ast.Name(new_names[parameter], ast.Store())], argument))
+            copies.append(ast.Assign([ast.Name(new_names[parameter], ast.Store())], argument, lineno=0))
     for each in names:
         each.id = new_names.get(each.id, each.id)
     return copies + body
@@ -129,4 +139,4 @@ class _PlainAssignments(ast.NodeTransformer):
     def visit_AugAssign(self, node: ast.AugAssign) -> ast.AST:
         if not isinstance(node.target, ast.Subscript):
             return node
-        return ast.Assign([node.target], ast.BinOp(node.target, node.op, node.value))
+        return ast.Assign([node.target], ast.BinOp(node.target, node.op, node.value), lineno=0)
