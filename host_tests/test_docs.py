@@ -8,6 +8,7 @@ import sys
 import time
 
 import pytest
+import tomli
 
 import mip_package
 from cellwarden.settings import units
@@ -41,6 +42,16 @@ def test_the_mapping_example_reads_its_recording(cli, tmp_path):
     (tmp_path / "log.csv").write_text("Time (s),Voltage (V),Current (A)\n0,3.7,0\n1,3.6,-1\n2,3.7,0\n")
     status, out, err = cli("select", tmp_path / "log.csv", "--mapping", tmp_path / "tester.toml")
     assert status == 0 and "3 rows over 2 s" in out, err
+
+
+def test_the_datasheet_examples_are_taken_from_a_real_file():
+    real = (ROOT / "tools/cellwarden_tools/datasheets/dw01a.toml").read_text("utf-8")
+    examples, sheet = tomli.loads("\n".join(blocks("toml", [ROOT / "docs/datasheets.md"]))), tomli.loads(real)
+    assert examples["procedures"][0] in sheet["procedures"]
+    for name in ("figures", "parts", "derived"):
+        assert examples[name].items() <= sheet[name].items()
+    for form in ("plus", "times"):
+        assert examples["limits"][0][form].items() <= sheet["limits"][0][form].items()
 
 
 def test_the_scenario_example_passes(cli, tmp_path):

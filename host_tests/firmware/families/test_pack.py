@@ -181,4 +181,4 @@ def test_the_firmware_starts_it_and_cuts_a_short(part):
 
 def test_a_temperature_that_no_thermistor_reaches_is_refused():
     with pytest.raises(ValueError, match="outside -100 to 300"):
-        Settings("PACK-NMC", None, {"charge_max_c": 450})
+        Settings("S-8245BAB", None, {"rthch": "450C"})

@@ -134,7 +134,7 @@ class Connection:
         if failure:
             reason = failure.decode(errors="replace").strip().splitlines()[-1]
             if "no module named 'cellwarden" in reason:
-                raise UserError(f"the board on {self.port} has no cellwarden: run `cellwarden flash`")
+                raise UserError(f"the board on {self.port} has no cellwarden, or an older one: run `cellwarden flash`")
             raise UserError(f"the board on {self.port} says: {reason.partition(': ')[2] or reason}")
         return bytes(printed)
 
