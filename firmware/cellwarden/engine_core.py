@@ -1,6 +1,6 @@
 """The protection logic of every family: comparators, then delay timers, then outputs.
 
-The engine knows no chip. It works on one array of integers, the table, which `table.py` builds from a family's rules
+The engine knows no chip. It works on one array of integers, the table, which `planning/table.py` builds from the rules
 and `table_layout.py` draws. It imports no hardware and allocates nothing. It works only on what changed: an input that
 stays between two levels costs one test, and a running timer costs nothing until it is due.
 

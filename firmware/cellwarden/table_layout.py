@@ -1,4 +1,4 @@
-"""Where everything lies in the engine's table, which `table.py` builds and `engine_core.py` works on.
+"""Where everything lies in the engine's table, which `planning/table.py` builds and `engine_core.py` works on.
 
 The table is one array of integers. It holds, in this order:
 

@@ -1,6 +1,6 @@
 """Measure how soon the live page shows a change, and its memory over a run; and take the manual's picture.
 
-Usage: python tools/measure_live.py [SECONDS]. It needs Linux, and Chromium on the PATH.
+Usage: python tools/scripts/measure_live.py [SECONDS]. It needs Linux, and Chromium on the PATH.
 """
 
 import json
