@@ -39,7 +39,7 @@ class Rp2040(Chip):
     usb_gpio = 15  # on each USB bus reset, the fix for erratum RP2040-E5 takes it over, then restores an old state
     led_gpio = 25  # of a Pico without a radio
     radio_gpios = (23, 24, 25, 29)  # of a Pico W
-    interrupt_stack_bytes = 450  # from the code that is interrupted to a hard timer's callback
+    interrupt_stack_bytes = 300  # from the code that is interrupted to a hard timer's callback
     has_weak_pull_downs = False
 
     flash_address = 0x10000000

@@ -202,7 +202,7 @@ def resume(table: ptr32, since_step: int) -> object:
         bank_at += table_layout.BANK_SIZE
         latched_at += 1
     tripping = table[table_layout.RUNNING] & (table[table_layout.SET] ^ -1) & ~table_layout.BANKS_DIRTY
-    stop_timers(table, tripping & table[table_layout.AT_START])
+    _stop_timers(table, tripping & table[table_layout.AT_START])
     table[table_layout.HASTE] = table[table_layout.AT_START]
     table[table_layout.DIRTY] |= table[table_layout.AT_START]
 
@@ -222,6 +222,12 @@ def resume(table: ptr32, since_step: int) -> object:
 @micropython.viper
 def stop_timers(table: ptr32, latches: int) -> object:
     """Clear the counts of these latches. The next step begins anew with each whose condition holds."""
+    _stop_timers(table, latches)
+    return None
+
+
+@inline
+def _stop_timers(table: ptr32, latches: int) -> None:
     running = table[table_layout.RUNNING] & latches & ~table_layout.BANKS_DIRTY
     table[table_layout.RUNNING] ^= running
     table[table_layout.DIRTY] |= running
@@ -231,7 +237,6 @@ def stop_timers(table: ptr32, latches: int) -> object:
             latch[table_layout.LATCH_MODE] = table_layout.MODE_IDLE
         running >>= 1
         latch = ptr32(uint(latch) + table_layout.LATCH_SIZE * table_layout.WORD_BYTES)
-    return None
 
 
 def restore(table: "array[int]", state: int, latched: int, outputs: int) -> None:
@@ -353,7 +358,7 @@ def _judge_latches(table: ptr32, base: uint) -> int:
         if is_set & engine.POWER_SAVE:  # waking from power save is a fresh start
             state &= engine.SENSOR_FAULT | engine.BOARD_TRIPS
             dirty = table[table_layout.EVERY] & ~table_layout.BANKS_DIRTY
-            stop_timers(table, dirty)
+            _stop_timers(table, dirty)
             table[table_layout.HASTE] = table[table_layout.AT_START]
 
     table[table_layout.HASTE] = 0
@@ -401,7 +406,7 @@ def _run_timer(table: ptr32, latch: ptr32, this: int, is_set: int, holds: int) -
     if mode != table_layout.MODE_IDLE:
         counted = _count_so_far(table, latch, mode)
         if mode == table_layout.MODE_AWAITING_LOAD or mode == table_layout.MODE_PAUSED:
-            mode = int(_await_load(table, mode, holds))
+            mode = _await_load(table, mode, holds)
 
     left = 0
     if holds:
@@ -442,13 +447,15 @@ def _count_so_far(table: ptr32, latch: ptr32, mode: int) -> int:
     return counted
 
 
-@micropython.viper
+@inline
 def _await_load(table: ptr32, mode: int, holds: int) -> int:
     """The next mode of a timer that is awaiting its load, or paused for it. It pauses only once, and not for long."""
     overdue = _time_since(table, table[table_layout.LOAD_AWAITED_UNTIL])
     left = 0 - overdue
     if left <= 0 or (holds and mode == table_layout.MODE_PAUSED):
-        return table_layout.MODE_COUNTING
-    if left < table[table_layout.WAIT]:
-        table[table_layout.WAIT] = left
-    return table_layout.MODE_AWAITING_LOAD if holds else table_layout.MODE_PAUSED
+        mode = table_layout.MODE_COUNTING
+    else:
+        mode = table_layout.MODE_AWAITING_LOAD if holds else table_layout.MODE_PAUSED
+        if left < table[table_layout.WAIT]:
+            table[table_layout.WAIT] = left
+    return mode

@@ -182,6 +182,40 @@ def test_a_start_stays_clear_of_the_end_of_the_stack_and_knows_where_that_is(kin
     assert micropythons - 256 < ours < micropythons
 
 
+@pytest.mark.parametrize(("board", "part"), [("pico_1s", "S-82A1AAC"), ("pico_10s", "PACK-NMC")])
+def test_a_tick_keeps_to_the_stack_that_is_set_aside_for_it(board, part):
+    """An `@inline` stage adds its locals to its caller's frame."""
+    bench = Bench(board, part).started()
+    ram, core, taken, filled = bench.chip.mcu.sram, bench.chip.mcu.core, [], []
+    allowed = int(bench.repl("p = cellwarden.ports\nprint(p.usable_stack() - cellwarden.supervisor.port.stack_limit)"))
+    pattern, exception_frame = b"\xa5" * 2 * allowed, 32
+
+    def as_an_interrupt_begins_or_ends(cycles):
+        if core.ipsr and not filled:
+            filled.append(core.sp - 0x20000000 - len(pattern) - 64)  # its first instruction may have pushed already
+            ram[filled[0] : filled[0] + len(pattern)] = pattern
+        elif filled and not core.ipsr:
+            left = bytes(ram[filled[0] : filled.pop() + len(pattern)])
+            taken.append(len(left.lstrip(pattern[:1])) + 64 + exception_frame)
+
+    def run(microseconds, **inputs):
+        bench.rig.set(inputs)
+        bench.chip.run(microseconds, as_an_interrupt_begins_or_ends)
+        while filled:
+            bench.chip.run(1, as_an_interrupt_begins_or_ends)
+
+    run(5000, vini=0.9, vm=3)
+    run(70_000, vini=0, vm=0)
+    run(2000, vini=0.06, vm=0.1)
+    bench.chip.begin(
+        "import machine, time\nstate = machine.disable_irq()\ntime.sleep_us(900)\nmachine.enable_irq(state)"
+    )
+    run(QUIET_SPELL_US + 50_000)
+    run(30_000, cell1=5.3)
+    assert bench.chip.finish() == "" and bench.gates == OFF and len(stalls(bench)) == 1
+    assert 0.9 * allowed < max(taken) <= allowed
+
+
 def test_after_calls_of_any_depth_protection_is_back_within_a_quiet_spell_and_names_the_cause(started_pico):
     bench, drops = started_pico, 0
     for depth in range(20, 31):

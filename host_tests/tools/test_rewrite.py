@@ -1,5 +1,7 @@
 """What the build makes of the firmware's source means what the source means."""
 
+import builtins
+import symtable
 from array import array
 from itertools import product
 from types import SimpleNamespace
@@ -7,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from cellwarden import cpython
+from cellwarden_tools.toolchain import firmware
 from cellwarden_tools.toolchain.rewrite import for_micropython
 
 STAGES = """
@@ -69,3 +72,28 @@ def test_stages_that_are_written_out_give_what_their_calls_give():
 def test_a_stage_that_cannot_be_written_out_is_refused_by_its_name(old, new, words):
     with pytest.raises(ValueError, match=words):
         for_micropython(STAGES.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from cellwarden.board import layout as _layout\nfound = _layout.TICK_US",
+        "from cellwarden.board.layout import TICK_US as _PERIOD\nfound = _PERIOD",
+    ],
+)
+def test_a_number_is_written_out_under_whichever_name_it_was_imported(source):
+    assert for_micropython(source) == "found = 250\n"
+
+
+def test_no_module_is_left_with_a_name_that_nothing_defines():
+    """A board would find that out only as it ran that very line."""
+    given = {*dir(builtins), "const", "micropython", "ptr32", "uint", "BUILD", "__file__"}
+    for source in firmware.sources():
+        if source.stem != "entry":  # its names are the assembler's
+            text = "from __future__ import annotations\n" + for_micropython(source.read_text("utf-8"))
+            scopes = [symtable.symtable(text, source.name, "exec")]
+            for scope in scopes:
+                scopes += scope.get_children()
+            names = [each for scope in scopes for each in scope.get_symbols() if each.is_global()]
+            defined = {each.get_name() for each in names if each.is_assigned() or each.is_imported()}
+            assert {each.get_name() for each in names} - defined - given == set(), source

@@ -48,10 +48,12 @@ class _Values(ast.NodeTransformer):
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
         if str(node.module).rpartition(".")[2] in WRITTEN_OUT:
-            self._take(str(node.module), "")
+            self._take(str(node.module), {each.asname or each.name: each.name for each in node.names})
             return None
-        for name in [each.name for each in node.names if each.name in WRITTEN_OUT]:
-            self._take(f"{node.module}.{name}", name + ".")
+        for each in node.names:
+            if each.name in WRITTEN_OUT:
+                module = f"{node.module}.{each.name}"
+                self._take(module, {f"{each.asname or each.name}.{name}": name for name in _written_out(module)[0]})
         node.names = [each for each in node.names if each.name not in WRITTEN_OUT]
         return node if node.names else None
 
@@ -73,9 +75,10 @@ class _Values(ast.NodeTransformer):
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         return self._numbers.get(_name(node)) or self.generic_visit(node)
 
-    def _take(self, module: str, prefix: str) -> None:
+    def _take(self, module: str, names: dict[str, str]) -> None:
+        """`names` are the module's own, by how this source writes them."""
         numbers, stages = _written_out(module)
-        self._numbers |= {prefix + name: value for name, value in numbers.items() if not name.startswith("_")}
+        self._numbers |= {written: numbers[name] for written, name in names.items() if name in numbers}
         self.stages |= stages
 
 

@@ -28,7 +28,7 @@ _CODE_IN_FUNCTION = const(12)  # where a function object points at its code. For
 _PUSH_WITH_RETURN_ADDRESS = const(0xB5)  # the high byte of the instruction with which such code begins
 _CALL_R4 = const(0x47A0)  # blx r4, which the assembler does not know
 
-TICK_BYTES = const(750)  # of stack, from the entry to the tick's deepest call
+TICK_BYTES = const(1050)  # of stack, from the entry to the end of the tick's deepest frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

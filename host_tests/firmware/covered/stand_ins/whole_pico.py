@@ -94,7 +94,7 @@ class WholePico(Pico):
         def callback(function, address, deepest_entry, instead):
             return lambda: self.core.interrupt(self.pointer(address))
 
-        self._place(rp2, "entry", modules.module("entry", TICK_BYTES=750, callback=callback))
+        self._place(rp2, "entry", modules.module("entry", TICK_BYTES=1050, callback=callback))
         self._patch.setattr("time.sleep_ms", lambda milliseconds: self.run(1000 * milliseconds), raising=False)
         self._set(self._import(rp2, "port"), tick=self.core.code, id=lambda timer: self.address_of(timer.words))
 
