@@ -4,7 +4,8 @@ The engine knows no chip. It works on one array of integers, the table, which `p
 and `table_layout.py` draws. It imports no hardware and allocates nothing. It works only on what changed: an input that
 stays between two levels costs one test, and a running timer costs nothing until it is due.
 
-Only this module changes a timer. `_run_timer` has every kind of delay, and `_judge_banks` the cells' own timers.
+Only this module changes a timer. `_run_timer` has every kind of delay, `resume` what a board's stall does to each, and
+`_judge_banks` the cells' own timers.
 
 `ptr32(base + at * table_layout.WORD_BYTES)` points at the record at index `at`: viper reaches a field through such a
 pointer in a third of the time that `table[at + FIELD]` takes. `bits & -bits` is the lowest bit that is set.
@@ -194,7 +195,10 @@ def postpone(table: ptr32, duration: int) -> object:
 
 @micropython.viper
 def resume(table: ptr32, since_step: int) -> object:
-    """A board's gates come back, so long after the last step. The next applies at once what a start would."""
+    """A board's gates come back, so long after the last step. The next applies at once what a start would.
+
+    Each other timer that runs towards a trip keeps its count until the load has started again.
+    """
     bank_at = table[table_layout.BANKS]
     latched_at = table_layout.CELL_LATCHES
     while bank_at != table[table_layout.LATCHES]:
@@ -210,10 +214,16 @@ def resume(table: ptr32, since_step: int) -> object:
         table[table_layout.NOW] + since_step + _LOAD_START_US
     ) & table_layout.CLOCK_MASK
     gated = tripping & table[table_layout.GATED_TIMERS]
+    table[table_layout.DIRTY] |= gated
     latch = ptr32(uint(table) + table[table_layout.LATCHES] * table_layout.WORD_BYTES)
     while gated:
         if gated & 1 and latch[table_layout.LATCH_MODE] == table_layout.MODE_COUNTING:
             latch[table_layout.LATCH_MODE] = table_layout.MODE_AWAITING_LOAD
+        elif gated & 1 and latch[table_layout.LATCH_MODE] == table_layout.MODE_COUNTING_DOWN:
+            moment = latch[table_layout.LATCH_COUNTED_AT] - since_step  # the clock has yet to move on by that much
+            latch[table_layout.LATCH_COUNTED_AT] = moment & table_layout.CLOCK_MASK
+            latch[table_layout.LATCH_COUNTED] = _count_so_far(table, latch, table_layout.MODE_COUNTING_DOWN)
+            latch[table_layout.LATCH_MODE] = table_layout.MODE_LOAD_AWAY
         gated >>= 1
         latch = ptr32(uint(latch) + table_layout.LATCH_SIZE * table_layout.WORD_BYTES)
     return None
@@ -405,7 +415,7 @@ def _run_timer(table: ptr32, latch: ptr32, this: int, is_set: int, holds: int) -
     counted = 0
     if mode != table_layout.MODE_IDLE:
         counted = _count_so_far(table, latch, mode)
-        if mode == table_layout.MODE_AWAITING_LOAD or mode == table_layout.MODE_PAUSED:
+        if mode == table_layout.MODE_AWAITING_LOAD or mode == table_layout.MODE_LOAD_AWAY:
             mode = _await_load(table, mode, holds)
 
     left = 0
@@ -416,7 +426,7 @@ def _run_timer(table: ptr32, latch: ptr32, this: int, is_set: int, holds: int) -
             left = latch[table_layout.LATCH_DELAY] - counted
         if mode != table_layout.MODE_AWAITING_LOAD:
             mode = table_layout.MODE_COUNTING
-    elif mode == table_layout.MODE_PAUSED:
+    elif mode == table_layout.MODE_LOAD_AWAY:
         left = table_layout.FOREVER
     elif latch[table_layout.LATCH_COUNTS_DOWN] and not is_set:
         mode = table_layout.MODE_COUNTING_DOWN
@@ -442,7 +452,7 @@ def _count_so_far(table: ptr32, latch: ptr32, mode: int) -> int:
     passed = _time_since(table, latch[table_layout.LATCH_COUNTED_AT])
     if mode == table_layout.MODE_COUNTING_DOWN:
         counted = counted - passed if counted > passed else 0
-    elif mode != table_layout.MODE_PAUSED:
+    elif mode != table_layout.MODE_LOAD_AWAY:
         counted += passed
     return counted
 
@@ -452,10 +462,10 @@ def _await_load(table: ptr32, mode: int, holds: int) -> int:
     """The next mode of a timer that is awaiting its load, or paused for it. It pauses only once, and not for long."""
     overdue = _time_since(table, table[table_layout.LOAD_AWAITED_UNTIL])
     left = 0 - overdue
-    if left <= 0 or (holds and mode == table_layout.MODE_PAUSED):
+    if left <= 0 or (holds and mode == table_layout.MODE_LOAD_AWAY):
         mode = table_layout.MODE_COUNTING
     else:
-        mode = table_layout.MODE_AWAITING_LOAD if holds else table_layout.MODE_PAUSED
+        mode = table_layout.MODE_AWAITING_LOAD if holds else table_layout.MODE_LOAD_AWAY
         if left < table[table_layout.WAIT]:
             table[table_layout.WAIT] = left
     return mode

@@ -66,7 +66,7 @@ FUSE_TIMERS = EVERY + 2  # the latches that blow a fuse
 PACE = EVERY + 3
 OWN_KEY = EVERY + 4  # 0, or a hash of a user's own statuses' names with its lowest six bits clear
 RESTLESS = EVERY + 5  # the LATCH_BIT of one that set and cleared without end; all is then off for good
-LOAD_AWAITED_UNTIL = EVERY + 6  # by the clock: the end of MODE_AWAITING_LOAD and MODE_PAUSED
+LOAD_AWAITED_UNTIL = EVERY + 6  # by the clock: the end of MODE_AWAITING_LOAD and MODE_LOAD_AWAY
 BOARD_TRIPS_WAKE = EVERY + 7  # the latches that test one of `engine.BOARD_TRIPS`
 STARTS_BYPASSED = EVERY + 8  # a bit of STATE that bypasses each cell above its release level, or 0
 HEAD_SIZE = EVERY + 9  # where the terms begin
@@ -132,7 +132,7 @@ MODE_COUNTING = 1  # the condition holds, and the count rises with the time
 MODE_COUNTING_DOWN = 2  # in a break of the condition, the count falls with the time
 # After a board's gates come back, a load may be slow to draw its current again. That must not clear a count.
 MODE_AWAITING_LOAD = 3  # as MODE_COUNTING, but a break pauses it
-MODE_PAUSED = 4  # the count stands still until the condition holds again
+MODE_LOAD_AWAY = 4  # the count stands still until the condition holds again
 
 # A drive.
 DRIVE_OUTPUTS = 0  # 0 ends the list

@@ -153,11 +153,21 @@ def test_an_oscillation_is_found_with_or_without_a_delay(cli, tmp_path, seconds)
     ("rule", "kind"),
     [
         ('r.latch("retry", r.vini > 0.1, 0.01, release_delay=0.01, outputs=DO_OFF)', "oscillation"),
+        (
+            'r.latch("retry", r.vini > 0.1, 0.01, release_delay=0.01, outputs=DO_OFF); r.latch("old", r.vdd > 1, 60)',
+            "oscillation",
+        ),
         ('r.latch("both", r.vm > 1, 0.01, release=r.vini < -0.01, outputs=CO_OFF | DO_OFF)', "no_way_back"),
         ('r.latch("low", r.any_cell < 2, 0.01, release=r.all_cells > 9, outputs=DO_OFF)', "no_way_back"),
         ('r.latch("always", r.any_cell > 3, 0.01, outputs=DO_OFF)', "no_way_back"),
     ],
-    ids=["endless retries", "a charge through a FET that is off", "no cell gets there", "a healthy cell"],
+    ids=[
+        "endless retries",
+        "beside a slow timer",
+        "a charge through a FET that is off",
+        "no cell gets there",
+        "a healthy cell",
+    ],
 )
 def test_what_only_a_real_pack_shows_is_found(cli, tmp_path, rule, kind):
     assert [problem["kind"] for problem in prove(cli, tmp_path, GOOD, rule)] == [kind]

@@ -129,6 +129,18 @@ def test_while_a_board_waits_for_its_load_the_count_stands_still():
     assert trips_at(protector, [False] * 100 + [True] * 20) == 110
 
 
+@pytest.mark.parametrize(("load_is_back_ms", "left_ms"), [(0, 20), (100, 20), (250, 20), (255, 25), (300, 40)])
+@pytest.mark.parametrize("since_step_ms", [0, 3])
+def test_a_stall_that_falls_into_a_break_pauses_the_count_too(since_step_ms, load_is_back_ms, left_ms):
+    """It has counted 30 ms up and 10 ms down. The engine has not yet been told of the last `since_step_ms`."""
+    protector = Protector(settings())
+    trips_at(protector, [True] * 30 + [False] * (10 - since_step_ms))
+    table = protector.runtime.logic.table
+    engine_core.resume(table, since_step_ms * 1000)
+    engine_core.step(table, since_step_ms * 1000)
+    assert trips_at(protector, [False] * load_is_back_ms + [True] * 50) == load_is_back_ms + left_ms
+
+
 def test_a_step_that_passes_the_end_of_the_count_leaves_none():
     """A board's ticks do not fall on the very microsecond."""
     protector = Protector(settings())

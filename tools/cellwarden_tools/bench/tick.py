@@ -182,7 +182,7 @@ def logic_times(settings: Settings) -> dict[str, float]:
     from cellwarden.logic import Logic
 
     source = (firmware.PACKAGE / "engine_core.py").read_text(encoding="utf-8")
-    plain = source.replace("@micropython.viper", "").replace("uint(", "memoryview(")
+    plain = source.replace("uint(", "memoryview(")
     pointer = r"ptr32\(\s*(base|memoryview\(\w+\))\s*\+\s*([^\n]*?)\s+\* table_layout.WORD_BYTES\s*\)"
     plain = re.sub(pointer, r"\1[\2:]", plain, flags=re.DOTALL)
     logic = Logic(settings)
@@ -190,13 +190,11 @@ def logic_times(settings: Settings) -> dict[str, float]:
         {name: round(level * 1e6) for name, level in settings.family.INPUTS.items()}
         | {f"cell{n + 1}": 3_500_000 for n in range(settings.cells)}
     )
-    modules = {"as_viper": source, "as_bytecode": plain}
-    chip = Chip(
-        {
-            f"{name}.mpy": compile_text(for_micropython(text), name, Rp2040.architecture)
-            for name, text in modules.items()
-        }
-    )
+    modules = {
+        "as_viper": for_micropython(source),
+        "as_bytecode": for_micropython(plain).replace("@micropython.viper", ""),
+    }
+    chip = Chip({f"{name}.mpy": compile_text(text, name, Rp2040.architecture) for name, text in modules.items()})
     printed = chip.execute(
         f"words, vini, zero = {(logic.table.tobytes(), engine.VINI, engine.ZERO)!r}\n{_TIME_LOGIC}", 20e6
     )

@@ -40,7 +40,9 @@ def _hold(settings: Settings, rest: Inputs, sensed: int) -> tuple[int, bool, flo
     logic.set(inputs)
     retrying = states.bits_of(settings.family.RETRYING, logic.names)
     retries_at: dict[object, int] = {}  # for each moment at which the gates changed, the retries until then
+    retries_in: dict[states.State, int] = {}  # the same for the latches alone, whatever their timers had left
     gates = retries = 0
+    came_round = False
     for _ in range(_MOST_STEPS):
         outputs = table[table_layout.OUTPUTS]
         share, dropped, offset = power_path.vm_terms(direction, outputs)
@@ -49,14 +51,16 @@ def _hold(settings: Settings, rest: Inputs, sensed: int) -> tuple[int, bool, flo
         if table[table_layout.OUTPUTS] & _BOTH_OFF != gates:
             gates = table[table_layout.OUTPUTS] & _BOTH_OFF
             timers = tuple(ending.seconds for ending in states.endings(table, settings.cells))
-            if (moment := (states.state_of(table), timers)) in retries_at:
-                return gates, retries_at[moment] == retries, logic.now / 1e6
-            retries_at[moment] = retries
+            state = states.state_of(table)
+            if (state, timers) in retries_at:
+                return gates, retries_at[state, timers] == retries, logic.now / 1e6
+            came_round = retries_in.get(state) == retries
+            retries_at[state, timers] = retries_in[state] = retries
         if table[table_layout.OUTPUTS] == outputs:
             if not table[table_layout.RUNNING] or table[table_layout.RESTLESS]:
-                break
+                return gates, False, logic.now / 1e6
             logic.now += table[table_layout.WAIT]
             before = table[table_layout.STATE]
             engine_core.step(table, table[table_layout.WAIT])
             retries += bool(before & ~table[table_layout.STATE] & retrying)
-    return gates, False, logic.now / 1e6
+    return gates, came_round, logic.now / 1e6  # a slow timer has kept each moment from coming again
