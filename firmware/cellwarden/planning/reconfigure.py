@@ -29,7 +29,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_GARBAGE_SHARE, _LEAST_GARBAGE_BYTES = 5, 3000  # of the free heap, between two collections
+# How much garbage may gather between two collections: a share of the free heap. A start allows less, since what it makes
+# stays longest, and no tick is waiting yet.
+_GARBAGE_SHARE, _STARTING_GARBAGE_SHARE, _LEAST_GARBAGE_BYTES = 5, 10, 3000
 _PLANNING_STACK_BYTES, _OWN_PLANNING_STACK_BYTES = 2100, 2600
 _RESTART_BYTES = (1500,) * 2 + (500,) * 6  # gaps in the heap: for an ESP32's words and their copy, and all else
 _CELL_TRIPS = 1 << STATUSES.index("overcharge") | 1 << STATUSES.index("overdischarge")
@@ -106,7 +108,8 @@ class Planning:
             running = supervisor.plan
             families.forget_all_but(running and running.settings.family, _own and _own.base)
             gc.collect()
-            gc.threshold(max(gc.mem_free() // _GARBAGE_SHARE, _LEAST_GARBAGE_BYTES))
+            share = _GARBAGE_SHARE if supervisor.running else _STARTING_GARBAGE_SHARE
+            gc.threshold(max(gc.mem_free() // share, _LEAST_GARBAGE_BYTES))
             wanted, own = self._wanted, own_family()
             assert supervisor.board
             board = (
