@@ -167,8 +167,14 @@ def test_the_lines_for_mip_work(tmp_path, monkeypatch):
     for folder in ("boards", "firmware"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     mip_package.write(tmp_path / "build/mip", "rp2", "esp32")
-    bench = Bench("pico_bare", "S-82A1AAB", change_files=dict.clear)
+
+    def with_source_files(files):
+        files.clear()
+        files["lib/cellwarden/__init__.py"] = b"raise ImportError('an install from source')"
+
+    bench = Bench("pico_bare", "S-82A1AAB", change_files=with_source_files)
     with served(bench) as server:
+        mpremote(server, *re.search(r"`mpremote (rm .*?)`", (ROOT / "CHANGELOG.md").read_text("utf-8"))[1].split())
         for line in lines(("mpremote mip", "mpremote cp", "mpremote exec")):
             mpremote(server, *line[1:])
     bench.chip.power_cycle()

@@ -72,7 +72,8 @@ def _open_board(chip: "type[chips.Chip]") -> "tuple[array[int], array[int]] | No
         raise ValueError("there is no such file")
     description, planned = json.loads(board_file), None
     if chip.port == "rp2":
-        planned = files.planned_arrays(stored_files.plan_sources(BUILD, chip, board_file, files.settings, files.family))
+        sources = stored_files.plan_sources(BUILD, chip, files.board_checksum, files.settings, files.family)
+        planned = files.planned_arrays(sources)
     if not planned:
         from cellwarden.board.checks import check
 

@@ -4,7 +4,6 @@ import pytest
 
 from cellwarden.board import Board
 from cellwarden_tools.device import boards
-from cellwarden_tools.toolchain import firmware
 from support.board import STOP_TIMER, Bench, has_radio
 
 pytestmark = pytest.mark.rp2040
@@ -101,17 +100,3 @@ def test_code_that_reads_the_adc_without_pause_cannot_hide_an_overload(started_p
     assert bench.run(20_000) == []
     ((time, gate, _),) = bench.run(30_000, vini=0.05, vm=3.5)
     assert gate == "do" and 11_200 <= time <= 20_800
-
-
-def test_an_install_from_source_trips_stalls_and_recovers():
-    def as_source(files):
-        for name in [name for name in files if name.endswith(".mpy")]:
-            del files[name]
-        files |= {f"lib/{path.relative_to(firmware.PACKAGE.parent)}": path.read_bytes() for path in firmware.sources()}
-
-    bench = Bench("pico_5s", "S-8245BAB", inputs={"cell4": 4.3, "vm": -0.5}, change_files=as_source)
-    assert bench.chip.run_until(lambda: bench.gates == (False, True), 15e6)  # it compiles for about 10 s
-    bench.run(10_000, cell4=3.5)
-    assert dead_man_works(bench) and bench.chip.run_until(lambda: bench.gates == ON, 300_000)
-    ((time, _, _),) = bench.run(2000, vini=0.6, vm=17)
-    assert 100 <= time <= 600

@@ -7,7 +7,7 @@ import pytest
 from cellwarden import families
 from cellwarden.board import store
 from cellwarden.settings import Settings
-from cellwarden_tools.device import boards, build
+from cellwarden_tools.device import boards
 from cellwarden_tools.parts import own_family
 from cellwarden_tools.toolchain import firmware
 from released import FIRST_TWO, RELEASES, entries, files, read
@@ -78,7 +78,7 @@ def test_each_install_has_a_plan_and_is_listed_for_the_emulator(release):
 @pytest.mark.parametrize(("release", "name", "expected"), entries("contents.json", "installs"))
 def test_an_install_holds_at_the_pins_without_its_stored_plan(monkeypatch, changed_firmware, release, name, expected):
     """Without the override or without the calibration, the level would not lie between `holds` and the next stage."""
-    monkeypatch.setattr(build, "PACKAGE", changed_firmware)
+    monkeypatch.setattr(firmware, "PACKAGE", changed_firmware)
     bench = upgraded(release / name, expected.get("inputs"))
     if charger := expected.get("wakes"):
         bench.run(LONGER_THAN_THE_DELAYS_US)

@@ -4,6 +4,7 @@ import os
 import socket
 import threading
 import time
+from contextlib import suppress
 
 import pytest
 import serial
@@ -96,6 +97,21 @@ def test_a_terminal_that_falls_silent_during_a_program_is_given_up(terminal, mon
         if last_words.endswith(b"\x04"):  # it acknowledges the program only once it has that
             threading.Thread(target=lambda: (os.read(near, 3), os.read(near, 1), os.write(near, b"\x04"))).start()
         assert "lost the board" in error_of(lambda: link.execute("print(1)"))
+
+
+def test_a_board_that_keeps_restarting_is_given_up(terminal, monkeypatch):
+    def restart_without_end():
+        with suppress(OSError):
+            while not over.wait(0.05):
+                os.write(near, b"MicroPython\r\n>>> ")
+
+    (near, port), over = terminal, threading.Event()
+    monkeypatch.setattr(connection, "_PATIENCE_S", 0.5)
+    link = Connection(port, listening=True)
+    threading.Thread(target=restart_without_end, daemon=True).start()
+    error = error_of(lambda: link.execute("pass"))
+    over.set()
+    assert "lost the board" in error
 
 
 def test_reading_never_reprograms_the_port(terminal, monkeypatch):

@@ -12,7 +12,7 @@ import pytest
 
 import cellwarden
 from cellwarden.board import store
-from cellwarden_tools.device import boards
+from cellwarden_tools.device import boards, build
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.link import connection, flash
 from cellwarden_tools.link.calibrate import Calibration
@@ -106,6 +106,22 @@ def test_flash_mends_a_broken_install_and_keeps_the_calibration_and_a_foreign_bo
     assert bench.ask("cellwarden.readings()")["cells"] == [pytest.approx(3.535, abs=0.002)]
     assert bench.ask("cellwarden.configure()")["overrides"] == {"tshort": "530µs"}
     assert "WDT" in bench.repl("print(open('boot.py.old').read())")
+
+
+@pytest.mark.rp2040
+def test_another_programs_watchdog_does_not_reset_the_board_while_flash_compiles(cli, monkeypatch):
+    def compile_for_long(*_):
+        end_us = bench.chip.now_us + 3.1e6
+        while bench.chip.now_us < end_us:
+            time.sleep(0.05)
+        raise UserError("compiled")
+
+    bench = Bench("pico_bare", "S-82A1AAC", change_files=dict.clear)
+    monkeypatch.setattr(build, "tree", compile_for_long)
+    bench.chip.execute("import machine\nmachine.WDT(timeout=3000)")
+    with served(bench) as server:
+        errors = cli("flash", "--board", "pico_bare", "--part", "S-82A1AAC", "--port", server.url)[2]
+    assert "compiled" in errors and bench.chip.watchdog_resets == 0
 
 
 @pytest.mark.rp2040

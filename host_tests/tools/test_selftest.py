@@ -228,9 +228,9 @@ def test_a_broken_chip_is_caught(fault, step, failing):
     [
         ("port.py", "[port_layout.DROP_GATES]\n", "[0xA042]\n", pico.dead_man, "dead_man_us"),
         ("port.py", "freq=self.tick_hz()", "freq=2000", pico.tick, "start"),
-        ("tick.py", "_TICK_US + drift_us if", "_TICK_US + 60 if", pico.tick, "tick_hz"),
+        ("tick.py", "TICK_US + drift_us if", "TICK_US + 60 if", pico.tick, "tick_hz"),
         ("tick.py", "return int(_time_short(port))", "return 0", pico.shorts, "short_cut_us"),
-        ("tick.py", "+ sensing[_SENSING_SHORT_DELAY_US]", "+ 20", pico.shorts, "spikes_cut"),
+        ("tick.py", "+ sensing[layout.SENSING_SHORT_DELAY_US]", "+ 20", pico.shorts, "spikes_cut"),
         ("port.py", "self._start_dead_man()", "raise OSError('no PIO')", pico.adc, "start"),
     ],
     ids=["dead-man never drops", "half rate", "slow", "short left to the engine", "short cut at once", "no start"],
@@ -243,8 +243,8 @@ def test_a_broken_build_is_caught(tmp_path, monkeypatch, module, right, wrong, s
     path.write_text(path.read_text().replace(right, wrong))
     if failing == "dead_man_us":  # the tick writes that instruction again and again
         tick = path.with_name("tick.py")
-        tick.write_text(tick.read_text().replace("] = _DROP_GATES", "] = 0xA042"))
-    monkeypatch.setattr(build, "PACKAGE", copy)
+        tick.write_text(tick.read_text().replace("] = port_layout.DROP_GATES", "] = 0xA042"))
+    monkeypatch.setattr(firmware, "PACKAGE", copy)
     assert outcome_of(stock(), step)[failing].passed is False
 
 

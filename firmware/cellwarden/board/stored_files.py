@@ -40,13 +40,13 @@ class StoredFiles:
 
     def __init__(self, board_file: bytes) -> None:
         self.settings, self.family = read(SETTINGS_PATH), read(FAMILY_PATH)
-        self._board_checksum = crc32(board_file)
+        self.board_checksum = crc32(board_file)
         self._legend_checksum = self._legend_end = 0
         self._legend: Legend | None = None
 
     def board_file(self) -> bytes:
         content = read(BOARD_PATH)
-        if crc32(content) != self._board_checksum:
+        if crc32(content) != self.board_checksum:
             raise OSError(BOARD_PATH + " has changed: reset the board")
         return content
 
@@ -92,9 +92,12 @@ def read(path: str, size: int = -1) -> bytes:
         return b""
 
 
-def plan_sources(build: int, chip: "type[Chip]", board: bytes, settings: bytes, family: bytes) -> int:
-    """A checksum of all that a plan is made from: the build's stamp, the chip, and the content of three files."""
-    return _checksum((chip.name.encode(), board, settings, family), build)
+def plan_sources(build: int, chip: "type[Chip]", board_checksum: int, settings: bytes, family: bytes) -> int:
+    """A checksum of all that a plan is made from: the build's stamp, the chip, and three files.
+
+    The board's file goes in by its CRC-32, since a `save()` may find no gap in the heap to read it into.
+    """
+    return _checksum((chip.name.encode(), array("I", [board_checksum]), settings, family), build)
 
 
 def pack_plan(plan: "Plan", sources: int) -> "list[Any]":

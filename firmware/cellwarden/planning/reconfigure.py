@@ -29,8 +29,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# How much garbage may gather between two collections: a share of the free heap. A start allows less, since what it makes
-# stays longest, and no tick is waiting yet.
+# How much garbage may gather between two collections: a share of the free heap. A start allows less, since what it
+# makes stays longest, and no tick is waiting yet.
 _GARBAGE_SHARE, _STARTING_GARBAGE_SHARE, _LEAST_GARBAGE_BYTES = 5, 10, 3000
 _PLANNING_STACK_BYTES, _OWN_PLANNING_STACK_BYTES = 2100, 2600
 _RESTART_BYTES = (1500,) * 2 + (500,) * 6  # gaps in the heap: for an ESP32's words and their copy, and all else

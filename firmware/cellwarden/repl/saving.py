@@ -21,7 +21,7 @@ def save() -> Report:
         plan = reconfigure.plan()
         board, pieces = plan.scan.board, []
         if board.port == "rp2" and not sel_pins.choose_cells(board, plan.settings.family):
-            sources = _sources(plan)  # first, while the heap still has a gap for the board's file
+            sources = _sources(plan)  # first, while the heap still has a gap for the settings as text
             with reconfigure.Planning(plan.stored) as arguments:
                 fresh = Plan(*arguments)  # the running one's table has changed since its start
             pieces = stored_files.pack_plan(fresh, sources)
@@ -32,7 +32,7 @@ def save() -> Report:
 
 
 def _sources(plan: Plan) -> int:
-    files = supervisor.files.board_file(), store.encode(plan.stored), supervisor.files.family
+    files = supervisor.files.board_checksum, store.encode(plan.stored), supervisor.files.family
     return stored_files.plan_sources(supervisor.BUILD, plan.scan.board.chip, *files)
 
 

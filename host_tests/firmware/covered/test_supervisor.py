@@ -2,6 +2,7 @@
 
 import json
 import sys
+from binascii import crc32
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -86,7 +87,7 @@ def test_an_esp32_works_its_plan_out_even_if_a_stored_one_matches(flash, monkeyp
     host, esp32 = flash("pico_1s", "S-82A1AAC"), boards.load("esp32_1s")
     host.platform, host.description = "esp32", "Generic ESP32 module with ESP32"
     host.files["/board.json"] = json.dumps(esp32.description).encode()
-    files = host.files["/board.json"], host.files["/settings.json"], b""
+    files = crc32(host.files["/board.json"]), host.files["/settings.json"], b""
     sources = stored_files.plan_sources(STAMP, esp32.chip, *files)
     host.files["/plan.bin"] = b"".join(stored_files.pack_plan(Plan(esp32, store.decode(files[1])), sources))
     port = Mock(reset_cause="power-on", kept=KeptTrips)

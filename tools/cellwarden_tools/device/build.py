@@ -1,6 +1,7 @@
 """Make the exact tree of files that goes on a board."""
 
 import json
+from binascii import crc32
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ def tree(
         files["own_family.py"] = settings.own_family.source.encode()
     files["plan.bin"] = b""
     if board.port == "rp2" and not by_pins:
-        made_from = files["board.json"], files["settings.json"], files.get("own_family.py", b"")
+        made_from = crc32(files["board.json"]), files["settings.json"], files.get("own_family.py", b"")
         checksum = stored_files.plan_sources(firmware.stamp(), board.chip, *made_from)
         files["plan.bin"] = b"".join(stored_files.pack_plan(plan, checksum))
     files["boot.py"] = firmware.boot_script().read_bytes()

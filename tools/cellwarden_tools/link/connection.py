@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
+from functools import partial
 from io import StringIO
 from typing import Any
 
@@ -98,6 +99,8 @@ class Connection:
                 # A real port keeps this timeout: on Windows each change reprograms it, which garbles bytes.
                 self.transport = SerialTransport(self.port, baudrate=115200, timeout=self._answer_s)
                 self.transport.is_pty = False  # or mpremote would wait that long for each byte, past its own limits
+                # Its limits count from the last byte, and a board that keeps restarting never falls silent.
+                self.transport.read_until = partial(self.transport.read_until, timeout_overall=2 * _PATIENCE_S)
         except LinkLost:
             _refuse_forbidden_port(self.port)
             raise

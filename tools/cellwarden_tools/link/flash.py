@@ -22,6 +22,7 @@ _CHUNK = 3072
 # The SHA-256 of the boot.py that earlier releases installed. It is not the user's own, so it need not be kept.
 _RELEASED_BOOT_PY = "50d473b2f4e7f6b28d15d363a1170f59069c169a18a89ab6334ebf8d8870a451"
 
+_IS_LOADED = "import sys\nresult = 'cellwarden' in sys.modules"
 # Nothing here may depend on the install: it can be broken in any way. So `machine` is loaded anew, without its guard.
 _STAND_DOWN = """
 import sys
@@ -112,6 +113,8 @@ def flash(
             f"{board.name} is for {board.port}, but the board on {link.port} is {identity.chip.port}: check --board"
         )
     board = Board(board.description, identity.chip)
+    if issubclass(board.chip, chips.Rp2040) and not link.run(_IS_LOADED):
+        _stop_watchdog(link, board.chip)  # another program's would reset the board while the firmware is compiled
     found = installed.read(lambda path: bytes.fromhex("".join(link.run(_READ, path=path))), board, request)
     cells_by_pins = sel_pins.choose_cells(board, parts.find(request.part, request.family)[1])
     outcome = carry_over(request, found.settings, cells_by_pins, found.shunt)
@@ -121,10 +124,9 @@ def flash(
     if (replaced := versions.on_board(link)) not in (None, __version__):
         notes.append(f"cellwarden {replaced} was replaced by {__version__}")
     link.run(_STAND_DOWN)
-    if issubclass(board.chip, chips.Rp2040):  # stop the watchdog
-        address = board.chip.watchdog_address + port_layout.CLEAR_BITS_ALIAS
-        write_register(link, address, port_layout.ENABLE_WATCHDOG)
-    else:  # an ESP32's cannot be stopped, only given longer until the reset
+    if issubclass(board.chip, chips.Rp2040):
+        _stop_watchdog(link, board.chip)
+    else:  # an ESP32's watchdog cannot be stopped, only given longer until the reset
         link.run("import machine\nmachine.WDT(timeout=3600000)")
     wanted = {name: sha256(content).hexdigest() for name, content in files.items()}
     places = ["lib/cellwarden", *(name for name in files if "/" not in name)]
@@ -176,3 +178,7 @@ def _write(link: Connection, name: str, content: bytes) -> None:
     for start in range(0, len(content), _CHUNK):
         link.execute(f"_file.write(binascii.a2b_base64({b64encode(content[start : start + _CHUNK])!r}))")
     link.execute(f"_file.close()\nos.rename('/flash.new', {'/' + name!r})")
+
+
+def _stop_watchdog(link: Connection, chip: type[chips.Rp2040]) -> None:
+    write_register(link, chip.watchdog_address + port_layout.CLEAR_BITS_ALIAS, port_layout.ENABLE_WATCHDOG)

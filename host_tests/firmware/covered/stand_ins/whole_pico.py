@@ -7,6 +7,7 @@ import importlib
 import io
 import json
 import sys
+from binascii import crc32
 from types import SimpleNamespace
 
 import cellwarden
@@ -43,7 +44,7 @@ class WholePico(Pico):
         stored["calibration"] = {}
         plan = Plan(self.board, stored, own=family and OwnFamily(family, "own_family.py"))
         sources = json.dumps(self.board.description).encode(), store.encode(stored), (family or "").encode()
-        checksum = stored_files.plan_sources(STAMP, self.board.chip, *sources)
+        checksum = stored_files.plan_sources(STAMP, self.board.chip, crc32(sources[0]), *sources[1:])
         self.files = dict(zip(("/board.json", "/settings.json", "/own_family.py"), sources, strict=True))
         self.files["/plan.bin"] = b"".join(stored_files.pack_plan(plan, checksum))
         self.rest = {"vini": 0, "vm": 0} | plan.settings.family.INPUTS
