@@ -109,7 +109,7 @@ def benched(board):
 @pytest.mark.rp2040
 @pytest.mark.parametrize("board", ["pico_1s", "pico_5s", "pico_10s"])
 @pytest.mark.parametrize(
-    ("figure", "most"), [("busy_rest_us", 45), ("busy_trip_us", 147), ("boot_ms", 328), ("heap_bytes", 73_600)]
+    ("figure", "most"), [("busy_rest_us", 45), ("busy_trip_us", 143), ("boot_ms", 326), ("heap_bytes", 72_000)]
 )
 def test_a_figure_that_misses_its_budget_does_not_grow(board, figure, most):
     """These are the figures of `measurements.md`. Lower them as the firmware gets better."""
