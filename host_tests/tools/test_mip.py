@@ -62,3 +62,25 @@ def test_an_update_that_was_cut_short_before_its_last_file_leaves_the_gates_off(
         bench = Bench("pico_1s", "S-82A1AAC", change_files=lambda files, some=newer[:written]: files.update(some))
         assert "not all of one build" in bench.ask("cellwarden.status()")["reasons"][0]
         assert bench.gates == (False, False)
+
+
+@pytest.mark.rp2040
+def test_a_running_board_refuses_the_modules_of_an_update_until_it_is_reset(tmp_path, monkeypatch):
+    """They would write a table of another layout for the tick."""
+    bench = Bench("pico_1s", "S-82A1AAC").started()
+    bench.repl("pass")  # the start has ended, and reads no more files
+    with monkeypatch.context() as patch:
+        patch.setattr(mip_package.firmware, "stamp", lambda: 1)
+        newer = installed(tmp_path, "rp2", "esp32")
+    volume = bench.chip.file_system()
+    for path, content in newer.items():
+        volume.makedirs(path.rpartition("/")[0], exist_ok=True)
+        with volume.open(path, "wb") as file:
+            file.write(content)
+    bench.chip.install(volume)
+    bench.repl("import rp2, vfs\nvfs.umount('/')\nvfs.mount(vfs.VfsLfs2(rp2.Flash(), progsize=256), '/')")
+    for call in ("configure(vdl=2.9)", "configure(vdl=2.9)", "status()"):
+        with pytest.raises(RuntimeError, match="reset the board"):
+            bench.repl(f"cellwarden.{call}")
+    bench.soft_reset()
+    assert bench.ask("cellwarden.configure(vdl=2.9)")["overrides"] == {"vdl": 2.9}

@@ -3,6 +3,8 @@
 import gc
 import sys
 
+from cellwarden import supervisor
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -37,6 +39,8 @@ def load(module: str) -> "Any":
         finally:
             _loading = False
             gc.threshold(usual)
+    if supervisor.running and getattr(sys.modules[name], "BUILD", 0) != supervisor.BUILD:  # as after an update by `mip`
+        raise RuntimeError("the firmware's files are not those that run: reset the board, or else install them again")
     return sys.modules[name]
 
 
