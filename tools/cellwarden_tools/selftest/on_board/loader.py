@@ -34,6 +34,7 @@ class _File(io.IOBase):
         count: int = self._piece.readinto(buffer)
         if count < len(buffer) and self._pieces:
             self._piece = io.BytesIO(self._pieces.pop(0))
+            gc.collect()  # so that small objects take the last piece's place, and leave the large gaps to the tick
             count += self._piece.readinto(memoryview(buffer)[count:])
         return count
 
