@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from cellwarden import engine
+from cellwarden.board import layout
 from support import EXAMPLES, ROOT
 from support.board import Bench, nested, on_a_full_heap, with_main
 from support.esp32 import Esp32Bench
@@ -216,6 +218,27 @@ def test_a_tick_keeps_to_the_stack_that_is_set_aside_for_it(board, part):
     assert 0.9 * allowed < max(taken) <= allowed
 
 
+@pytest.mark.parametrize(
+    ("kind", "board"), [(Bench, "pico_bare"), (Esp32Bench, "esp32_bare"), (Esp32Bench, "esp32_1s")]
+)
+def test_a_tick_that_is_a_closure_keeps_to_its_stack_too_as_it_records_a_trip(kind, board):
+    bench = kind(board, "S-82A1AAC")
+    bench.run(3e6 if kind is Esp32Bench else 1e6)
+    allowed = "cellwarden.ports.usable_stack() - cellwarden.supervisor.port.stack_limit"
+    allowed, in_use = map(int, bench.repl(f"import micropython\nprint({allowed}, micropython.stack_use())").split())
+    post = f"words[{layout.SENSING_POSTED_VALUE}] = {engine.ZERO + 150_000}\nwords[{layout.SENSING_POSTED_INPUT}] = "
+    wait = "began = time.ticks_ms()\nwhile time.ticks_ms() - began < 400: pass\n"
+    bench.chip.begin(f"words = cellwarden.supervisor.words\n{wait}{post}{engine.VINI * ('bare' in board)}\n{wait}")
+    bench.run(350_000)
+    ram, bottom, top = bench.chip.mcu.sram, 0x40000, 0x42000  # the stack, from MicroPython's linker script
+    end = bench.chip.mcu.core.sp - 0x20000000
+    ram[bottom:end] = b"\xa5" * (end - bottom)
+    bench.run(300_000, **({} if "bare" in board else {"vini": 0.15, "vm": 3}))
+    taken = len(bytes(ram[bottom:top]).lstrip(b"\xa5")) - in_use
+    assert bench.chip.finish() == "" and any(event["tripped"] for event in bench.ask("cellwarden.events()"))
+    assert allowed // 2 < taken <= allowed
+
+
 def test_after_calls_of_any_depth_protection_is_back_within_a_quiet_spell_and_names_the_cause(started_pico):
     bench, drops = started_pico, 0
     for depth in range(20, 31):
@@ -248,6 +271,30 @@ def test_a_program_that_stays_too_deep_has_the_gates_and_bypasses_off_and_is_not
         assert (bench.gates, bench.rig.bypassed) == (OFF, 0)
     assert bench.chip.finish() == "" and bench.chip.run_until(lambda: bench.gates == ON, QUIET_SPELL_US + 10_000)
     assert bench.chip.watchdog_resets == 0 and "too little stack" in stalls(bench)[0]
+
+
+def test_on_an_esp32_that_runs_no_more_callbacks_asking_for_the_status_does_not_feed_the_watchdog(started_esp32):
+    """MicroPython leaves its queue locked if it has no stack to print the error of a callback that had none."""
+    bench = started_esp32
+    with pytest.raises(RuntimeError, match="maximum recursion depth"):
+        bench.repl("def descend():\n time.sleep_ms(1)\n descend()\ndescend()")
+    mark = bench.mark()
+    bench.run(100_000)
+    assert bench.rig.beats[-1] < mark
+    bench.repl("for _ in range(8):\n cellwarden.status()\n time.sleep_ms(200)")
+    assert bench.rig.watchdog_fed_at < mark < bench.rig.beats[-1]
+
+
+@on_both
+def test_the_clock_can_be_changed_on_a_full_heap_or_else_is_left_alone_and_the_gates_come_back(start):
+    bench = start().started()
+    for hertz, free_bytes in ((160_000_000, 0), (240_000_000, 1), (160_000_000, 100), (240_000_000, 200)):
+        try:
+            bench.repl(on_a_full_heap(f"machine.freq({hertz})", free_bytes))
+        except RuntimeError as error:
+            assert "MemoryError" in str(error) and bench.repl("print(machine.freq())") != str(hertz)
+        bench.run(QUIET_SPELL_US + 50_000)
+        assert bench.gates == ON
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 
 from cellwarden.board import Board, store
 from cellwarden_tools.device import boards
-from support.board import EMPTY_DISK, FILL_DISK, Bench, leave_free_blocks, with_main
+from support.board import EMPTY_DISK, FILL_DISK, Bench, leave_free_blocks, split_the_heap, with_main
 
 pytestmark = pytest.mark.rp2040
 ON = (True, True)
@@ -119,6 +119,25 @@ def test_a_save_on_a_full_flash_says_truly_what_it_stored_and_works_once_there_i
     assert (stored(bench)["overrides"], bench.chip.file_system().listdir("/")) == (overrides, before)
     bench.repl(EMPTY_DISK + "cellwarden.save()")
     assert stored(bench)["overrides"] == {"vdl": 2.5} and "plan.bin" in bench.chip.file_system().listdir("/")
+
+
+@pytest.mark.parametrize(("board", "part"), [("pico_1s", "S-82A1AAC"), ("pico_5s", "PACK-NMC")])
+@pytest.mark.parametrize("cut_short", [False, True], ids=["", "after a Ctrl-C"])
+def test_once_their_code_is_loaded_a_new_level_and_a_save_need_no_large_gap_in_the_heap(board, part, cut_short):
+    bench = Bench(board, part).started()
+    bench.repl("cellwarden.status(), cellwarden.configure(vdl=2.5), cellwarden.save()")
+    began = bench.mark()
+    bench.repl("cellwarden.configure(vdl=2.6)")
+    if cut_short:
+        usual_us = bench.mark() - began
+        bench.chip.begin("cellwarden.configure(vdl=2.5)")
+        bench.run(0.7 * usual_us)
+        bench.press_ctrl_c()
+        with pytest.raises(RuntimeError, match=r"(?s)planning\.plan.*KeyboardInterrupt"):
+            bench.chip.finish()
+    for level in (2.451, 2.452, 2.453):  # between the maker's steps, so that its table of parts is searched
+        bench.repl(split_the_heap(1500) + f"\ncellwarden.configure(vdl={level})\ncellwarden.save()")
+        assert stored(bench)["overrides"] == {"vdl": level}
 
 
 def test_a_mistyped_part_is_refused_with_the_nearest_and_leaves_no_family_loaded():

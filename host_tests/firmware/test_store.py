@@ -101,7 +101,7 @@ def test_a_plan_is_used_only_with_the_files_that_it_came_from(tmp_path, monkeypa
     made = Plan(boards.load("pico_1s"), {"part": "S-82A1AAC", "overrides": {}, "calibration": {}})
     files = 12345, chips.Rp2040, 77, b"settings", b""
     monkeypatch.setattr(stored_files, "PLAN_PATH", path := tmp_path / "plan.bin")
-    path.write_bytes(b"".join(stored_files.pack_plan(made, stored_files.plan_sources(*files))))
+    path.write_bytes(b"".join(stored_files.pack_plan(made, made.table, stored_files.plan_sources(*files))))
     planned_arrays = stored_files.StoredFiles(b"board").planned_arrays
     assert planned_arrays(stored_files.plan_sources(*files)) == (made.table, made.new_sensing_array())
     for place, other in enumerate((12346, chips.Rp2350, 78, b"other", b"other")):

@@ -15,7 +15,8 @@ import os
 try:
     for number in range(99):
         with open("filler%d" % number, "wb") as file:
-            file.write(bytes(4000))
+            for _ in range(20):
+                file.write(bytes(200))
 except OSError:
     pass
 """
@@ -44,27 +45,47 @@ def nested(call, depth):
 
 
 def on_a_full_heap(call, free_bytes):
-    """A program that makes this call while only about so many bytes of the heap are free."""
+    """A program that makes this call while only about so many bytes of the heap are free. It needs no large gap."""
     return f"""
 def on_a_full_heap():
-    ballast, count = [None] * 700, 0
+    ballast, count = [[None] * 50 for _ in range(14)], 0
     for size in (4096, 512, 64, 1):
         try:
-            while count < len(ballast):
-                ballast[count] = bytearray(size)
+            while count < 700:
+                ballast[count // 50][count % 50] = bytearray(size)
                 count += 1
         except MemoryError:
             pass
     freed = count = 0
-    while freed < {free_bytes} and ballast[count]:
-        freed += len(ballast[count])
-        ballast[count] = None
+    while freed < {free_bytes} and ballast[count // 50][count % 50]:
+        freed += len(ballast[count // 50][count % 50])
+        ballast[count // 50][count % 50] = None
         count += 1
     try:
         {call}
     finally:
-        ballast.clear()
+        for row in ballast:
+            row.clear()
 on_a_full_heap()"""
+
+
+def split_the_heap(gap_bytes):
+    """A program that splits the free heap into gaps of this size, as a user's own small objects may."""
+    return f"""
+import gc
+def split_the_heap():
+    pieces, count = [None] * 160, 0
+    gc.collect()
+    try:
+        while True:
+            pieces[count] = [None] * {gap_bytes // 4}
+            count += 1
+    except MemoryError:
+        pass
+    for place in range(count):
+        pieces[place].clear()  # it keeps its first 16 bytes where they are
+    return pieces
+pins = split_the_heap()"""
 
 
 def leave_free_blocks(chip, count):

@@ -63,7 +63,7 @@ class HostFirmware:
             monkeypatch.setattr(supervisor, name, value, raising=False)
         clock = SimpleNamespace(ticks_us=self._let_time_pass, ticks_diff=int.__sub__)
         heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
-        for name, value in {"_own": None, "room": [], "time": clock, "gc": heap}.items():
+        for name, value in {"_own": None, "time": clock, "gc": heap}.items():
             monkeypatch.setattr(reconfigure, name, value)
         monkeypatch.setitem(sys.modules, "micropython", SimpleNamespace(stack_use=lambda: -9000))
         reconfigure.start()

@@ -107,19 +107,16 @@ class Actions:
         self._call(pick, f"{imported}.lightsleep({pick.choice(('', '20', '150'))})", 5000)
 
     def deep_sleep(self, pick):
-        """The short wait lets the REPL's answer out over USB."""
-        self.bench.chip.begin("import machine, time\ntime.sleep_ms(5)\nmachine.deepsleep(20)")
-        self.bench.run(100_000 + self.target.start_us)
-        self.bench.chip.console.received.clear()
-        self.expected_resets = self.bench.chip.watchdog_resets
-        self._started_anew()
+        self._restart_by("machine.deepsleep(20)")
 
     def change_the_clock(self, pick):
         self._call(pick, f"machine.freq({pick.choice(self.target.clocks_hz)})", 5000)
 
     def call_deep(self, pick):
         call = pick.choice(("time.sleep_ms(3)", "__import__('re').match('(.*),', 'a' * 150)"))
-        self.run_program(nested(call, pick.randint(18, 29)))
+        failure = self.run_program(nested(call, pick.randint(18, 29)))
+        if "recursion" in failure and self.bench.rig.board.port == "esp32":
+            self._reset_if_the_watchdog_would()
 
     def take_a_pin(self, pick):
         if self.bench.rig.board.balance:
@@ -140,6 +137,23 @@ class Actions:
         allowed = self.setups if failure else (wanted,)
         assert any(setup.matches(said) for setup in allowed), f"the settings are neither the old nor the new: {said}"
         self.setup = next(setup for setup in allowed if setup.matches(said))
+
+    def _restart_by(self, call):
+        """The short wait lets the REPL's answer out over USB."""
+        self.bench.chip.begin(f"import machine, time\ntime.sleep_ms(5)\n{call}")
+        self.bench.run(100_000 + self.target.start_us)
+        self.bench.chip.console.received.clear()
+        self.expected_resets = self.bench.chip.watchdog_resets
+        self._started_anew()
+
+    def _reset_if_the_watchdog_would(self):
+        """At its stack's end, MicroPython may stop running callbacks for good. The stand-in's watchdog only listens."""
+        began = self.bench.mark()
+        self.ask_status()
+        self.bench.run(1_100_000)  # the tick feeds it at least once a second
+        if self.bench.rig.watchdog_fed_at < began:
+            self.note("the watchdog")
+            self._restart_by("machine.reset()")
 
     def _started_anew(self):
         self.setups, self.setup, self.timers_restart = (self.setup, *self.saved), self.saved[0], True

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from cellwarden.rules import Rules
     from cellwarden.settings import Settings
 
+    Calibration = dict[str, list[float]]
+
 CELL_BOUNDS = (-0.2, 5.0)  # no cell reads outside this
 LOWEST_RAIL = 10.5  # of the 12 V: the cells' amplifiers need 9.5 V to show 5 V
 THERMISTOR_BOUNDS = (0.02, 0.98)
@@ -81,16 +83,17 @@ def period(board: "Board", settings: "Settings") -> float:
 
 
 class Scan:
-    """The array up to the port's words (`words`), and where each channel's slot lies in it (`slots`)."""
+    """Fills `sensing` up to the port's words, and keeps it as `words`. `slots` says where each channel lies in it."""
 
     def __init__(
-        self, board: "Board", settings: "Settings", rules: "Rules", calibration: "dict[str, list[float]]"
+        self, board: "Board", settings: "Settings", rules: "Rules", calibration: "Calibration", sensing: "array[int]"
     ) -> None:
         self.board = board
         self.slots: dict[str, int] = {}
         self._calibration = calibration
         self._first_unused = "cell%d" % (settings.cells + 1)
-        self.words = sensing = array("i", [0] * layout.FIRST_SLOT)  # a list would grow by doubling
+        self.words = sensing
+        sensing[:] = array("i", [0] * layout.FIRST_SLOT)  # it keeps its place in the heap, and grows within that
         self._fill_header(sensing, settings)
         if board.made_up:  # one slot that is never read
             sensing[layout.SENSING_SCANNED_SLOT] = len(sensing)

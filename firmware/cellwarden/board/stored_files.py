@@ -100,17 +100,17 @@ def plan_sources(build: int, chip: "type[Chip]", board_checksum: int, settings: 
     return _checksum((chip.name.encode(), array("I", [board_checksum]), settings, family), build)
 
 
-def pack_plan(plan: "Plan", sources: int) -> "list[Any]":
-    """The plan's file, in pieces: a board's heap may have no gap that holds it whole."""
+def pack_plan(plan: "Plan", table: "array[int]", sources: int) -> "list[Any]":
+    """The plan's file, in pieces: a board's heap may have no gap that holds it whole. `table` has never run."""
     legend_texts: list[Any] = []
     for key, fact in plan.legend.facts.items():
         legend_texts += [(b', "' if legend_texts else b'{"') + key.encode() + b'": ', json.dumps(fact).encode()]
     legend_texts.append(b"}")
     legend_end = _HEAD_BYTES + sum(map(len, legend_texts))
-    table_end = legend_end + len(plan.table) * table_layout.WORD_BYTES
+    table_end = legend_end + len(table) * table_layout.WORD_BYTES
     ends = array("I", [legend_end, table_end, table_end + plan.sensing_size * table_layout.WORD_BYTES])
     zeros = (plan.sensing_size - len(plan.scan.words)) * table_layout.WORD_BYTES
-    pieces: list[Any] = [ends] + legend_texts + [plan.table, plan.scan.words]
+    pieces: list[Any] = [ends] + legend_texts + [table, plan.scan.words]
     pieces += [bytes(_PIECE_BYTES)] * (zeros // _PIECE_BYTES) + [bytes(zeros % _PIECE_BYTES)]
     return [array("I", [_checksum(pieces, sources)])] + pieces
 

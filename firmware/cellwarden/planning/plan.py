@@ -23,6 +23,25 @@ _MADE_UP_CELL = 3.5
 _MADE_UP_PINS = (("ctl", engine.CTL), ("ctlc", engine.CTLC), ("ctld", engine.CTLD), ("psi", engine.PSI))
 
 
+class _Gap:
+    """A gap in a board's heap for one of a plan's arrays. Small objects would split it, so an array always holds it."""
+
+    def __init__(self) -> None:
+        self.holder = array("i")
+
+    def fill(self, size: int) -> "array[int]":
+        held, self.holder = len(self.holder), array("i")
+        try:
+            made = self.holder = table.new_array(size)
+        except MemoryError:
+            self.holder = table.new_array(held)
+            raise
+        return made
+
+
+_table_gap, _words_gap = _Gap(), _Gap()
+
+
 class Plan:
     """Raises ValueError if the settings make no sense, or do not fit the board.
 
@@ -36,9 +55,8 @@ class Plan:
         cells: "int | None" = None,
         own: "Any" = None,
         earlier: "dict[str, Any] | None" = None,
-        room: "list[Any] | None" = None,
     ) -> None:
-        """`earlier` are the stored settings that these are a change of. `room` is for `table.build`."""
+        """`earlier` are the stored settings that these are a change of."""
         earlier, cells = earlier or stored, cells or stored.get("cells")
         accepted = earlier["overrides"] if earlier["part"] == stored["part"] else None
         settings = Settings(stored["part"], cells, store.given(stored), own, board.shunt, None, accepted)
@@ -51,8 +69,8 @@ class Plan:
         store.check_calibration(stored["calibration"], board.channels)
         rules = board_rules.rules_for(board, settings, stored["calibration"])
         self.statuses = [rule.name for rule in rules.latches]
-        self.table = table.build(rules, board_rules.retime, room)
-        self.scan = Scan(board, settings, rules, stored["calibration"])
+        self.table = table.build(rules, board_rules.retime, _table_gap.fill)
+        self.scan = Scan(board, settings, rules, stored["calibration"], _words_gap.fill(len(_words_gap.holder)))
         self.sensing_size = self._add_port_and_rings()
         names, uncalibrated = rules.names, rules.uncalibrated
         del rules
@@ -70,10 +88,14 @@ class Plan:
             for cell in range(settings.cells):
                 self.table[engine.CELL + cell] += micro(volts)
 
+    def retire(self) -> None:
+        """Leave the places of its arrays to the next plan."""
+        _table_gap.holder, _words_gap.holder = self.table, self.scan.words
+
     def new_sensing_array(self) -> "array[int]":
         """`scan.words`, followed by the empty rings in which the tick keeps samples and events."""
         # A board's heap may have only one gap of this size, so the array is made once and then filled.
-        planned, words = self.scan.words, array("i", range(self.sensing_size))
+        planned, words = self.scan.words, table.new_array(self.sensing_size)
         for place in range(self.sensing_size):
             words[place] = planned[place] if place < len(planned) else 0
         return words

@@ -37,8 +37,6 @@ _RESTART_BYTES = (1500,) * 2 + (500,) * 6  # gaps in the heap: for an ESP32's wo
 _CELL_TRIPS = 1 << STATUSES.index("overcharge") | 1 << STATUSES.index("overdischarge")
 
 _own: "Any" = None
-# A table that is no longer needed. It holds a gap in the heap for the next, which small objects would otherwise split.
-room: "list[array[int]]" = []
 under_way = False  # within OneAtATime
 
 
@@ -85,8 +83,7 @@ def plan() -> Plan:
         supervisor.files.forget_legend()  # it would only take up heap beside the new one
         with Planning(stored()) as arguments:
             made = Plan(*arguments)
-        room.append(made.table)
-        made.table = supervisor.table
+        made.table, made.scan.words = supervisor.table, made.scan.words[:]  # its first two arrays stay to hold gaps
         supervisor.adopt(supervisor.plan or made)  # a callback may have changed the settings meanwhile
     assert supervisor.plan
     return supervisor.plan
@@ -101,7 +98,7 @@ class Planning:
     def __init__(self, wanted: "dict[str, Any]", earlier: "dict[str, Any] | None" = None) -> None:
         self._wanted, self._earlier, self._usual_threshold = wanted, earlier, gc.threshold()
 
-    def __enter__(self) -> "tuple[Board, dict[str, Any], int | None, Any, Any, Any]":
+    def __enter__(self) -> "tuple[Board, dict[str, Any], int | None, Any, Any]":
         supervisor.check_stack(_OWN_PLANNING_STACK_BYTES if supervisor.files.family else _PLANNING_STACK_BYTES)
         try:
             # What lasts must not lie scattered among garbage, or the heap is left without room for the next arrays.
@@ -119,7 +116,7 @@ class Planning:
             )
             family = parts.find(wanted["part"], own)[1]
             cells = sel_pins.read(board, family, wanted.get("cells")) if sel_pins.choose_cells(board, family) else None
-            return board, wanted, cells, own, self._earlier, room
+            return board, wanted, cells, own, self._earlier
         except BaseException:
             gc.threshold(self._usual_threshold)
             raise
@@ -149,7 +146,7 @@ def apply(new: Plan) -> None:
     in_the_way = supervisor.table[table_layout.STATE] & dropped
     if not in_the_way:
         in_the_way = _swap_rules(old, new, places, dropped) if same_scan else _restart(new, places, dropped)
-    room.append(new.table if in_the_way else old.table)
+    (new if in_the_way else old).retire()
     if in_the_way & _CELL_TRIPS and new.settings.cells < old.settings.cells:
         raise ValueError("cells: a cell has tripped, so none is dropped here; use `cellwarden flash --cells`")
     if in_the_way:

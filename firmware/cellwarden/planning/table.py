@@ -45,16 +45,15 @@ def exact(delay_us: int, times_a_short: bool) -> int:
     return delay_us
 
 
-def build(rules: Rules, retime: "Retime" = exact, room: "list[array[int]] | None" = None) -> "array[int]":
-    """The table, with every input at 0 V. Call `engine_core.restart` once the inputs are in.
+def new_array(size: int) -> "array[int]":
+    """Its words are still to be filled. Made from a list, it would need twice the heap."""
+    return array("i", range(size))
 
-    `room` holds a gap in a board's heap free for the table, and is emptied at the last moment.
-    """
+
+def build(rules: Rules, retime: "Retime" = exact, allocate: "Callable[[int], array[int]]" = new_array) -> "array[int]":
+    """The table, with every input at 0 V. Call `engine_core.restart` once the inputs are in."""
     # A board's heap may have only one gap that is large enough, so the table is measured first and made once.
-    size = _lay_out(rules, retime, _Words(None))
-    if room:
-        room.clear()
-    table = array("i", range(size))
+    table = allocate(_lay_out(rules, retime, _Words(None)))
     _lay_out(rules, retime, _Words(table))
     return table
 

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 ticks_us: "Any" = time.ticks_us  # the tick does its own arithmetic on it
 _STALL_LIMITS_US = {"rp2": 600, "esp32": 40_000}
-_CALLBACK_BYTES, _TICK_BYTES = 530, 750  # of stack, as on the real ports
+_CALLBACK_BYTES, _TICK_BYTES = 530, 1100  # of stack, as in `esp32/port.py`
 _SLOW_BLINK_US = const(500_000)
 _QUICK_BLINK_US = const(100_000)
 _MOST_COUNTS = const(0xFFFF)  # of the made-up VINI

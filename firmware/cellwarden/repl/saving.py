@@ -21,11 +21,9 @@ def save() -> Report:
         plan = reconfigure.plan()
         board, pieces = plan.scan.board, []
         if board.port == "rp2" and not sel_pins.choose_cells(board, plan.settings.family):
-            sources = _sources(plan)  # first, while the heap still has a gap for the settings as text
             with reconfigure.Planning(plan.stored) as arguments:
-                fresh = Plan(*arguments)  # the running one's table has changed since its start
-            pieces = stored_files.pack_plan(fresh, sources)
-            reconfigure.room.append(fresh.table)
+                table = Plan(*arguments).table  # the running one has changed since its start
+                pieces = stored_files.pack_plan(plan, table, _sources(plan))
         supervisor.complete(lambda: _write(plan.stored, pieces))
     await_start()
     return Report("saved to " + stored_files.SETTINGS_PATH, {"path": stored_files.SETTINGS_PATH})

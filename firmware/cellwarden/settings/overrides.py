@@ -256,7 +256,7 @@ def _not_offered(key: str, value: float, offer: str, maker: str) -> str:
 
 
 def _a_listed_part_has(keys: "list[str]", value: float, family: "Any") -> bool:
-    for row in family.PARTS.strip().split("\n"):  # a generator would take more of a board's stack
-        if _within(_value_of(keys, family.listed(row.split())), value, value):
+    for row in family.PARTS.split("\n"):  # a generator would take more of a board's stack, and strip() a large gap
+        if row.strip() and _within(_value_of(keys, family.listed(row.split())), value, value):
             return True
     return False

@@ -89,7 +89,8 @@ def test_an_esp32_works_its_plan_out_even_if_a_stored_one_matches(flash, monkeyp
     host.files["/board.json"] = json.dumps(esp32.description).encode()
     files = crc32(host.files["/board.json"]), host.files["/settings.json"], b""
     sources = stored_files.plan_sources(STAMP, esp32.chip, *files)
-    host.files["/plan.bin"] = b"".join(stored_files.pack_plan(Plan(esp32, store.decode(files[1])), sources))
+    plan = Plan(esp32, store.decode(files[1]))
+    host.files["/plan.bin"] = b"".join(stored_files.pack_plan(plan, plan.table, sources))
     port = Mock(reset_cause="power-on", kept=KeptTrips)
     monkeypatch.setitem(sys.modules, "cellwarden.ports.esp32.port", SimpleNamespace(Port=lambda _: port, BUILD=STAMP))
     host.boot()

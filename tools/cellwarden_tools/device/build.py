@@ -40,7 +40,7 @@ def tree(
     if board.port == "rp2" and not by_pins:
         made_from = crc32(files["board.json"]), files["settings.json"], files.get("own_family.py", b"")
         checksum = stored_files.plan_sources(firmware.stamp(), board.chip, *made_from)
-        files["plan.bin"] = b"".join(stored_files.pack_plan(plan, checksum))
+        files["plan.bin"] = b"".join(stored_files.pack_plan(plan, plan.table, checksum))
     files["boot.py"] = firmware.boot_script().read_bytes()
     return files
 

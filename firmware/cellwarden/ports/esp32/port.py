@@ -38,7 +38,7 @@ _DELAYS = ("tcu", "tdl", "tdet", "tdiov1", "tdiov2", "tciov")
 _SCANS_TICKS = 24  # two of the longest scans: the delays allow for them only at the full rate
 _TOLERANCE = 0.2  # of a delay: the narrowest that a datasheet gives
 # Bytes of stack, by estimate: from the code that is interrupted to the tick's first line, and on to its deepest call.
-_CALLBACK_BYTES, _TICK_BYTES = 400, 750
+_CALLBACK_BYTES, _TICK_BYTES = 400, 1100
 _THREAD_STACK_BYTES = 8192  # a tick may run in any thread, and takes over 3 of the usual 5 kB
 
 
@@ -48,7 +48,7 @@ class Port:
         self._timer = Timer(0)
         self._rtc = RTC()
         self._words = array("i", [0] * port_layout.PORT_FILTERS)
-        self._rate_hz = _RATES_HZ[0]
+        self._rate_hz, self._durations = _RATES_HZ[0], [0] * _TRIAL_TICKS
         self.stack_limit = usable_stack() - _TICK_BYTES - _CALLBACK_BYTES
         tick.stack_use = micropython.stack_use
         _thread.stack_size(_THREAD_STACK_BYTES)
@@ -86,6 +86,8 @@ class Port:
         self._retired_words, self._words, self._sensing = self._words, port, sensing
         feed = WDT(timeout=_WATCHDOG_MS).feed
         self._tick = tick.make_tick(addressof(port), ticks_us, feed, self._rtc.memory)
+        # If MicroPython runs no more callbacks, ticks by hand must not keep the watchdog from mending that.
+        self._tick_by_hand = tick.make_tick(addressof(port), ticks_us, int, self._rtc.memory)
         self._choose_rate()
         self._start_timer()
 
@@ -114,7 +116,7 @@ class Port:
         self._keep_hold()
 
     def let_tick_run(self) -> None:
-        wait_for_soft_tick(self._tick, self._sensing)
+        wait_for_soft_tick(self._tick_by_hand, self._sensing)
 
     def gates_on(self) -> "int | None":
         return (self._gates[0].value() | self._gates[1].value() << 1) ^ self._gate_idle
@@ -167,17 +169,18 @@ class Port:
         self._timer.deinit()
 
     def _choose_rate(self) -> None:
-        """Run some ticks by hand, and take the highest rate that leaves half the processor free."""
-        port, durations = self._words, []
+        """Run some ticks by hand, and take the highest rate that leaves half the processor free. Needs no heap."""
+        port, durations = self._words, self._durations
         self._sensing[layout.SENSING_LATE_LIMIT_US] = port_layout.LOADED_STALL_LIMIT_US  # these have no rate to keep
         self._sensing[layout.SENSING_TICK_BEGAN_US] = ticks_us()
-        for _ in range(_TRIAL_TICKS):
+        for trial in range(_TRIAL_TICKS):
             gap = max(port[port_layout.PORT_SHORTEST_GAP_US], layout.TICK_US)
             while (ticks_us() - self._sensing[layout.SENSING_TICK_BEGAN_US]) & layout.ELAPSED_MASK <= gap:
                 pass
             self._tick(None)
-            durations.append(port[port_layout.PORT_DURATION_US])
-        usual = sorted(durations)[_TRIAL_TICKS // 2] + _DISPATCH_US
+            durations[trial] = port[port_layout.PORT_DURATION_US]
+        durations.sort()
+        usual = durations[_TRIAL_TICKS // 2] + _DISPATCH_US
         for rate in _RATES_HZ:
             if usual * rate <= 500_000:
                 self._rate_hz, self._clock_hz = rate, machine.freq()

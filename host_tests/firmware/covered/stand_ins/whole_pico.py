@@ -46,7 +46,7 @@ class WholePico(Pico):
         sources = json.dumps(self.board.description).encode(), store.encode(stored), (family or "").encode()
         checksum = stored_files.plan_sources(STAMP, self.board.chip, crc32(sources[0]), *sources[1:])
         self.files = dict(zip(("/board.json", "/settings.json", "/own_family.py"), sources, strict=True))
-        self.files["/plan.bin"] = b"".join(stored_files.pack_plan(plan, checksum))
+        self.files["/plan.bin"] = b"".join(stored_files.pack_plan(plan, plan.table, checksum))
         self.rest = {"vini": 0, "vm": 0} | plan.settings.family.INPUTS
         self.rest |= {f"cell{n + 1}": 3.5 for n in range(plan.settings.cells)}
         self.set(self.rest)

@@ -103,10 +103,11 @@ class Timer:
         if options:
             self.init(**options)
 
-    def init(self, *, hard: bool = False, **options: "Any") -> None:
+    def init(self, *, mode: int = 1, callback: "Any" = None, period: int = -1, freq: int = 0, hard: int = 0) -> None:
+        """Its keywords have names since `**options` would allocate, which the C function does not."""
         if hard:
             raise ValueError("hard Timers are not implemented")
-        self._timer.init(hard=False, **options)
+        self._timer.init(mode=mode, callback=callback, period=period, freq=freq or None, hard=False)
 
 
 class WDT:
