@@ -4,6 +4,7 @@ import pytest
 
 from cellwarden.board import Board, store
 from cellwarden_tools.device import boards
+from cellwarden_tools.link import monitor
 from support.board import EMPTY_DISK, FILL_DISK, Bench, leave_free_blocks, split_the_heap, with_main
 
 pytestmark = pytest.mark.rp2040
@@ -138,6 +139,15 @@ def test_once_their_code_is_loaded_a_new_level_and_a_save_need_no_large_gap_in_t
     for level in (2.451, 2.452, 2.453):  # between the maker's steps, so that its table of parts is searched
         bench.repl(split_the_heap(1500) + f"\ncellwarden.configure(vdl={level})\ncellwarden.save()")
         assert stored(bench)["overrides"] == {"vdl": level}
+
+
+@pytest.mark.parametrize("watched", [False, True], ids=["", "after a monitor"])
+def test_a_board_for_five_cells_goes_from_family_to_family_beside_a_program_that_keeps_a_report(watched):
+    bench = Bench("pico_5s", "S-8245BAB").started()
+    bench.repl(monitor._WATCH if watched else "")
+    for part in ("PACK-NMC", "S-8209AAA", "S-8245BAB"):
+        bench.repl(f"before = cellwarden.status()\ncellwarden.configure({part!r})")
+        assert bench.ask("cellwarden.status()")["part"] == part
 
 
 def test_a_mistyped_part_is_refused_with_the_nearest_and_leaves_no_family_loaded():

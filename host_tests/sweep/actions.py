@@ -142,6 +142,8 @@ class Actions:
         """The short wait lets the REPL's answer out over USB."""
         self.bench.chip.begin(f"import machine, time\ntime.sleep_ms(5)\n{call}")
         self.bench.run(100_000 + self.target.start_us)
+        if self.bench.rig.board.port == "esp32":  # the stand-in's reset is a soft one, which keeps the raw REPL
+            assert self.bench.chip.run_until(lambda: b"raw REPL" in self.bench.chip.console.received, 2e6)
         self.bench.chip.console.received.clear()
         self.expected_resets = self.bench.chip.watchdog_resets
         self._started_anew()

@@ -44,6 +44,16 @@ def load(module: str) -> "Any":
     return sys.modules[name]
 
 
+def make_room() -> None:
+    """Free the reports' 13 kB for making a plan. Not while our timers use them, nor where an import stalls the tick."""
+    this_package = sys.modules[__name__]
+    if sys.platform == "rp2" and not (hasattr(this_package, "changes") or hasattr(this_package, "streaming")):
+        for module in ("reports", "explain"):
+            if sys.modules.pop("cellwarden.repl." + module, None):
+                delattr(this_package, module)
+    gc.collect()  # so that a new family's code does not lie scattered among garbage
+
+
 def _groundwork(module: str) -> "list[str]":
     if module == "families.thermistor":
         return ["families"]
@@ -51,4 +61,4 @@ def _groundwork(module: str) -> "list[str]":
         return _FOR_REPORTS.split()
     if module == "repl.changes":
         return _FOR_REPORTS.split() + _FOR_PLANS.split()
-    return _FOR_PLANS.split() + ([] if module == "planning.reconfigure" else ["repl.results"])
+    return _FOR_PLANS.split() + ([] if module == "planning.reconfigure" else ["settings.overrides", "repl.results"])

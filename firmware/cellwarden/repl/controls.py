@@ -7,6 +7,7 @@ from cellwarden.board import layout, sel_pins, store
 from cellwarden.families import thermistor
 from cellwarden.planning import reconfigure
 from cellwarden.planning.plan import Plan
+from cellwarden.repl import make_room
 from cellwarden.repl.results import Report
 from cellwarden.settings import Settings, units
 
@@ -33,6 +34,7 @@ def await_start() -> None:
 def configure(part: "str | None", cells: "int | None", changes: "dict[str, Any]") -> Report:
     if part or cells is not None or changes or not supervisor.running:
         with reconfigure.OneAtATime():
+            make_room()
             wanted = _wanted(part, cells, changes)
             if not supervisor.running or wanted != reconfigure.stored():
                 earlier = reconfigure.stored() if supervisor.running else {"part": None}

@@ -6,6 +6,7 @@ from cellwarden import supervisor
 from cellwarden.board import sel_pins, store, stored_files
 from cellwarden.planning import reconfigure
 from cellwarden.planning.plan import Plan
+from cellwarden.repl import make_room
 from cellwarden.repl.controls import await_start
 from cellwarden.repl.results import Report
 
@@ -18,6 +19,7 @@ _ENOSPC = 28  # `errno` does not have this name on every board
 
 def save() -> Report:
     with reconfigure.OneAtATime():
+        make_room()
         plan = reconfigure.plan()
         board, pieces = plan.scan.board, []
         if board.port == "rp2" and not sel_pins.choose_cells(board, plan.settings.family):

@@ -24,21 +24,21 @@ _EMULATOR_FACTOR = 4  # an emulated board is slower than the clock on the wall
 _WATCH = """\
 import cellwarden, select, sys, ujson
 cellwarden.status()
-from cellwarden.repl.reports import each_event as _each_event, running_legend as _running_legend
-from cellwarden.repl.reports import readings as _readings, timing as _timing
+from cellwarden.repl.reports import each_event as _older_firmware_lacks_this
+del _older_firmware_lacks_this  # or configure() could not free that module
 
 def _status_line():
     status = cellwarden.status()
     line = dict(status.data, text=str(status), watched=True, platform=sys.platform)
     if status.part:
-        line.update(uptime_us=_timing().uptime_us, readings=_readings().data)
-        line["settings"] = _running_legend().values
+        line.update(uptime_us=cellwarden.timing().uptime_us, readings=cellwarden.readings().data)
+        line["settings"] = cellwarden.repl.reports.running_legend().values
     return line
 
 def _write_events(stream, seen, uptime):
     seen[:] = [seen[0] if uptime >= seen[1] else 0, uptime]
     stream.write(b'"events": [')
-    for place, event in enumerate(_each_event(seen[0])):
+    for place, event in enumerate(cellwarden.repl.reports.each_event(seen[0])):
         stream.write(((", " if place else "") + ujson.dumps(event.data)).encode())
         seen[0] = event["number"]
     stream.write(b"], ")
