@@ -142,12 +142,16 @@ def test_once_their_code_is_loaded_a_new_level_and_a_save_need_no_large_gap_in_t
 
 
 @pytest.mark.parametrize("watched", [False, True], ids=["", "after a monitor"])
-def test_a_board_for_five_cells_goes_from_family_to_family_beside_a_program_that_keeps_a_report(watched):
+def test_the_code_of_the_reports_makes_room_for_a_plan_and_then_comes_back(watched):
     bench = Bench("pico_5s", "S-8245BAB").started()
     bench.repl(monitor._WATCH if watched else "")
-    for part in ("PACK-NMC", "S-8209AAA", "S-8245BAB"):
-        bench.repl(f"before = cellwarden.status()\ncellwarden.configure({part!r})")
-        assert bench.ask("cellwarden.status()")["part"] == part
+    free = "\nimport gc\ngc.collect()\nprint(gc.mem_free())"
+    bench.repl("cellwarden.configure(vdl=2.4), cellwarden.save()")
+    for call in ("configure(vdl=2.5)", "save()"):
+        with_reports = int(bench.repl("assert cellwarden.status().part" + free))
+        assert int(bench.repl(f"cellwarden.{call}{free}")) > with_reports + 10_000
+        assert int(bench.repl("assert cellwarden.status().part" + free)) > with_reports - 2000
+        assert int(bench.repl("cellwarden.configure()" + free)) < with_reports + 2000  # it makes no plan
 
 
 def test_a_mistyped_part_is_refused_with_the_nearest_and_leaves_no_family_loaded():

@@ -144,9 +144,11 @@ def apply(new: Plan) -> None:
     same_scan = same_scan and old.scan.slots == new.scan.slots  # `unwatched_cells` takes one out
     dropped = _dropped_trips(old, new, same_scan)
     in_the_way = supervisor.table[table_layout.STATE] & dropped
-    if not in_the_way:
-        in_the_way = _swap_rules(old, new, places, dropped) if same_scan else _restart(new, places, dropped)
-    (new if in_the_way else old).retire()
+    try:
+        if not in_the_way:
+            in_the_way = _swap_rules(old, new, places, dropped) if same_scan else _restart(new, places, dropped)
+    finally:
+        (old if supervisor.plan is new else new).retire()
     if in_the_way & _CELL_TRIPS and new.settings.cells < old.settings.cells:
         raise ValueError("cells: a cell has tripped, so none is dropped here; use `cellwarden flash --cells`")
     if in_the_way:
