@@ -120,6 +120,17 @@ def test_the_repl_and_its_garbage_collections_leave_the_gates_on():
 
 
 @on_the_stand_in
+def test_a_report_is_no_stall_even_while_an_overcharged_cell_lets_a_heavy_load_flow():
+    bench = Esp32Bench("esp32_1s", "S-82A1AAI").started()
+    bench.run(1_100_000, cell1=4.6)
+    reports = "cellwarden.status(), cellwarden.readings(), cellwarden.events(), cellwarden.timing()"
+    bench.chip.begin(f"import cellwarden, gc, time\ngc.collect()\ntime.sleep_ms(200)\n{reports}")
+    bench.run(150_000)
+    assert bench.run(250_000, vini=0.04, vm=0.8) == [] and bench.gates == (False, True)
+    assert bench.chip.finish(1000) == ""
+
+
+@on_the_stand_in
 def test_late_bunched_and_dropped_callbacks_do_not_stretch_a_delay():
     bench = Esp32Bench("esp32_1s", "S-82A1AAC", None, {"tcu": 0.256}).started()
     hold_up(bench, 2600, 100, 1400)

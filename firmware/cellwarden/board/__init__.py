@@ -12,7 +12,10 @@ LOWEST_SUPPLY = 2.4  # the volts that a board needs if it runs from its cell
 
 def whole_characters(text: str) -> str:
     """JSON escapes a character such as an emoji as two halves, which MicroPython's `json` leaves apart. Join them."""
-    if ord(max(text + " ")) < 0xD800:
+    for character in text:  # max() would hold an ESP32's tick up for milliseconds
+        if ord(character) >= 0xD800:
+            break
+    else:
         return text
     codes: list[int] = []
     for character in text:

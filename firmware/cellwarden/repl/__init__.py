@@ -61,4 +61,4 @@ def _groundwork(module: str) -> "list[str]":
         return _FOR_REPORTS.split()
     if module == "repl.changes":
         return _FOR_REPORTS.split() + _FOR_PLANS.split()
-    return _FOR_PLANS.split() + ([] if module == "planning.reconfigure" else ["settings.overrides", "repl.results"])
+    return _FOR_PLANS.split() + ([] if module == "planning.reconfigure" else ["repl.results"])

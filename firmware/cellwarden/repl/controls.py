@@ -7,7 +7,7 @@ from cellwarden.board import layout, sel_pins, store
 from cellwarden.families import thermistor
 from cellwarden.planning import reconfigure
 from cellwarden.planning.plan import Plan
-from cellwarden.repl import make_room
+from cellwarden.repl import load, make_room
 from cellwarden.repl.results import Report
 from cellwarden.settings import Settings, units
 
@@ -90,6 +90,7 @@ def _copied(calibration: "Any") -> "Any":
 
 
 def _settings_report(plan: Plan) -> Report:
+    load("settings.overrides")  # `show` would leave this code wherever the heap's garbage ends
     settings = plan.settings
     lines = ["%s, %d %s" % (settings.part, settings.cells, "cells" if settings.cells > 1 else "cell")]
     for key in settings.family.KEYS.split() + ["tsleep", "unwatched_cells"]:

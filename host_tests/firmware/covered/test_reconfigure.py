@@ -4,6 +4,7 @@ import pytest
 
 from cellwarden import engine, supervisor, table_layout
 from cellwarden.board import layout
+from cellwarden.planning import plan, table
 from support import EXAMPLES, host_firmware
 
 reconfigure = host_firmware.reconfigure
@@ -177,6 +178,23 @@ def test_an_own_familys_helpers_outlive_a_new_setting(start):
 def test_a_family_file_that_fails_is_named_unless_the_heap_was_full(start, source, error):
     with pytest.raises(error, match="own_family.py" if error is ValueError else None):
         start("pico_1s", "MINE", family=source)
+
+
+def test_a_table_that_finds_no_gap_changes_nothing_and_the_gap_of_the_smaller_one_is_held_again(start, monkeypatch):
+    board = start("pico_5s", "S-8245BAB")
+    running, new_array, made = supervisor.table, table.new_array, []
+
+    def in_a_gap_of_that_size(size):
+        if size > len(running):
+            raise MemoryError
+        made.append(new_array(size))
+        return made[-1]
+
+    monkeypatch.setattr(table, "new_array", in_a_gap_of_that_size)
+    with pytest.raises(MemoryError):
+        board.configure("PACK-NMC")
+    assert supervisor.table is running and board.run(10_000) == []
+    assert made == [plan._table_gap.holder] and len(made[0]) == len(running)
 
 
 def test_a_made_up_input_reaches_the_engine_and_a_stopped_tick_is_named(start):
