@@ -12,18 +12,12 @@ LOWEST_SUPPLY = 2.4  # the volts that a board needs if it runs from its cell
 
 def whole_characters(text: str) -> str:
     """JSON escapes a character such as an emoji as two halves, which MicroPython's `json` leaves apart. Join them."""
-    for character in text:  # max() would hold an ESP32's tick up for milliseconds
-        if ord(character) >= 0xD800:
-            break
-    else:
-        return text
-    codes: list[int] = []
-    for character in text:
-        code = ord(character)
-        if 0xDC00 <= code < 0xE000 and codes and 0xD800 <= codes[-1] < 0xDC00:
-            code = 0x10000 + (codes.pop() - 0xD800 << 10) + code - 0xDC00
-        codes.append(code)
-    return "".join([chr(code) for code in codes])
+    before = 0
+    for code in map(ord, text):  # one call that went through it all would hold an ESP32's tick up for milliseconds
+        if 0xD800 <= before < 0xDC00 <= code < 0xE000:
+            text = text.replace(chr(before) + chr(code), chr(0x10000 + (before - 0xD800 << 10) + code - 0xDC00))
+        before = code
+    return text
 
 
 class Board:

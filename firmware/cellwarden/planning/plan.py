@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from cellwarden.board import Board
 
+_TABLE_STEP = 64  # words. A table is padded to a multiple, so that one with a level more mostly fits the same gap
 _MADE_UP_CELL = 3.5
 _MADE_UP_PINS = (("ctl", engine.CTL), ("ctlc", engine.CTLC), ("ctld", engine.CTLD), ("psi", engine.PSI))
 
@@ -30,12 +31,9 @@ class _Gap:
         self.holder = array("i")
 
     def fill(self, size: int) -> "array[int]":
-        held, self.holder = len(self.holder), array("i")
-        try:
-            made = self.holder = table.new_array(size)
-        except MemoryError:
-            self.holder = table.new_array(held)
-            raise
+        if size <= len(self.holder):  # else the gap would be given up for nothing
+            self.holder = array("i")
+        made = self.holder = table.new_array(size)
         return made
 
 
@@ -69,7 +67,7 @@ class Plan:
         store.check_calibration(stored["calibration"], board.channels)
         rules = board_rules.rules_for(board, settings, stored["calibration"])
         self.statuses = [rule.name for rule in rules.latches]
-        self.table = table.build(rules, board_rules.retime, _table_gap.fill)
+        self.table = table.build(rules, board_rules.retime, lambda size: _table_gap.fill(size + -size % _TABLE_STEP))
         self.scan = Scan(board, settings, rules, stored["calibration"], _words_gap.fill(len(_words_gap.holder)))
         self.sensing_size = self._add_port_and_rings()
         names, uncalibrated = rules.names, rules.uncalibrated

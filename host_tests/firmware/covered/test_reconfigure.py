@@ -1,5 +1,7 @@
 """`configure` either changes everything or nothing, and the gates follow."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from cellwarden import engine, supervisor, table_layout
@@ -180,21 +182,13 @@ def test_a_family_file_that_fails_is_named_unless_the_heap_was_full(start, sourc
         start("pico_1s", "MINE", family=source)
 
 
-def test_a_table_that_finds_no_gap_changes_nothing_and_the_gap_of_the_smaller_one_is_held_again(start, monkeypatch):
+def test_a_table_that_finds_no_gap_changes_nothing_and_the_gap_for_a_smaller_one_stays_held(start, monkeypatch):
     board = start("pico_5s", "S-8245BAB")
-    running, new_array, made = supervisor.table, table.new_array, []
-
-    def in_a_gap_of_that_size(size):
-        if size > len(running):
-            raise MemoryError
-        made.append(new_array(size))
-        return made[-1]
-
-    monkeypatch.setattr(table, "new_array", in_a_gap_of_that_size)
+    running, holder = supervisor.table, plan._table_gap.holder
+    monkeypatch.setattr(table, "new_array", Mock(side_effect=MemoryError))
     with pytest.raises(MemoryError):
         board.configure("PACK-NMC")
-    assert supervisor.table is running and board.run(10_000) == []
-    assert made == [plan._table_gap.holder] and len(made[0]) == len(running)
+    assert supervisor.table is running and board.run(10_000) == [] and plan._table_gap.holder is holder
 
 
 def test_a_made_up_input_reaches_the_engine_and_a_stopped_tick_is_named(start):
