@@ -4,7 +4,8 @@
 - no gate is on while its fault has outlasted its delay;
 - with healthy inputs and no more disturbance, both gates come back;
 - nothing that was saved is lost;
-- the gates and the bypasses are off whenever the clock stops or changes, and the watchdog never resets the board.
+- the gates and the bypasses are off whenever the clock stops or changes, and the watchdog never resets the board,
+  unless an ESP32's MicroPython has stopped running callbacks.
 
 A PACK must also keep its manual's word on chopped loads and temperatures, and the board's own guard must not trip
 within its rating: see `scenes.py`.
