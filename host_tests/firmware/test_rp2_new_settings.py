@@ -139,8 +139,6 @@ def test_once_their_code_is_loaded_a_new_level_and_a_save_need_no_large_gap_in_t
     for level in (2.451, 2.452, 2.453):  # between the maker's steps, so that its table of parts is searched
         bench.repl(split_the_heap(1500) + f"\ncellwarden.configure(vdl={level})\ncellwarden.save()")
         assert stored(bench)["overrides"] == {"vdl": level}
-    bench.repl(split_the_heap(1500) + "\ncellwarden.configure(vcu=4.28, vcl=4.13)\ncellwarden.save()")  # a rung more
-    assert stored(bench)["overrides"]["vcl"] == 4.13
 
 
 @pytest.mark.parametrize("watched", [False, True], ids=["", "after a monitor"])

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from cellwarden.board import Board, board_rules
-from cellwarden.planning import plan
+from cellwarden.planning import plan, table
 from cellwarden_tools.device import boards
 from support.host_firmware import reconfigure
 
@@ -52,3 +52,10 @@ def test_a_family_that_was_copied_to_a_board_without_a_shunt_gets_no_guessed_amp
     with pytest.raises(ValueError, match="most: this board cannot measure amperes"):
         start(Board(description), "MINE", family=family)
     assert start(Board(description), "MINE", None, {"most": "40mV"}, family=family).gates == (True, True)
+
+
+def test_a_table_with_a_level_more_fits_the_gap_of_the_one_before():
+    board, stored = boards.load("pico_5s"), STORED | {"part": "PACK-NA", "cells": 3}
+    before, after = (plan.Plan(board, stored | {"overrides": each}) for each in ({}, {"vcu": 4.28, "vcl": 4.13}))
+    fewer, more = (len(table.build(board_rules.rules_for(board, each.settings))) for each in (before, after))
+    assert fewer < more <= len(after.table) == len(before.table)
