@@ -253,7 +253,9 @@ def test_after_calls_of_any_depth_protection_is_back_within_a_quiet_spell_and_na
 
 @pytest.mark.parametrize("board", ["pico_1s", "pico_bare"])
 def test_a_regex_that_uses_up_the_stack_does_not_end_protection(board):
+    """MicroPython overwrites the top of its heap as it does so. The threshold keeps the program's own objects away."""
     bench = Bench(board, "S-82A1AAC")
+    bench.repl("import gc\ngc.collect()\ngc.threshold(40_000)")
     attempt = "try: re.match('(.*),', 'a' * length)\n except RuntimeError: pass"
     assert bench.repl(f"import re\nfor length in list(range(100, 500)) * 2:\n {attempt}") == ""  # no error is printed
     bench.run(QUIET_SPELL_US + 1000)

@@ -38,14 +38,14 @@ def test_the_pins_follow_a_level_that_trips_and_then_one_that_releases(board, pa
 
 
 def test_a_setting_of_another_rule_leaves_a_running_delay_as_it_is():
-    bench = Bench("pico_1s", "S-82A1AAC", None, {"tcu": 2}).started()
+    bench = Bench("pico_1s", "S-82A1AAC", None, {"tcu": 3}).started()
     bench.repl("cellwarden.configure()")
     mark = bench.mark()
     bench.rig.set({"cell1": 4.6})
     bench.repl("cellwarden.configure(tciov='8ms')")
     assert bench.gates == ON
-    bench.run(mark + 2_100_000 - bench.mark())
-    assert bench.edges_since(mark) == [(pytest.approx(2e6, abs=1000), "co", False)]
+    bench.run(mark + 3_100_000 - bench.mark())
+    assert bench.edges_since(mark) == [(pytest.approx(3e6, abs=1000), "co", False)]
 
 
 def test_an_overload_is_cut_on_time_while_main_py_keeps_moving_another_level():

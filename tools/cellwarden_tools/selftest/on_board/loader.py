@@ -77,6 +77,7 @@ def stay() -> None:
 def receive(path: str, piece: bytes) -> None:
     stay()
     files.setdefault(path, []).append(a2b_base64(piece))
+    gc.collect()  # or the pieces would lie scattered over the whole heap
 
 
 def set_installed_firmware_aside() -> None:
