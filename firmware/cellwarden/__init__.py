@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"  # the one source of the version: the tools and the `mip` package take it from here
 
-_STACK_BYTES = 2100  # what a report or an import takes, counted from the check. Making a plan has a check of its own
-
 
 def _supervisor() -> "Any":
     """Once it is loaded, this allocates nothing. A larger function, as one with `try` is, would ask for heap."""
@@ -43,7 +41,7 @@ def _load_supervisor() -> "Any":
 
 def _load(module: str) -> "Any":
     """One of the modules that are loaded on first use."""
-    _supervisor().check_stack(_STACK_BYTES)
+    _supervisor()
     from cellwarden.repl import load
 
     return load(module)
@@ -65,14 +63,21 @@ def start() -> None:
 
 
 def _load_and_start() -> None:
-    _supervisor().complete(lambda: _supervisor().start(_start_without_a_plan))
+    _supervisor().complete(lambda: _supervisor().start(_finish_start))
 
 
-def _start_without_a_plan() -> None:
+def _finish_start() -> None:
+    """This comes after a stored plan has started, since each import would hold the gates up for 15 ms."""
+    supervisor = _supervisor()
+    if sys.platform == "rp2" and not supervisor.fence:
+        supervisor.fence = supervisor.load_for_once("ports.rp2.fence").put_up(supervisor.board.chip.heap_end_address)
+    supervisor.load_for_once("guarded.install").install()
+    if supervisor.running:
+        return
     if sys.platform == "esp32":  # there an import holds the tick up, so all are done while the gates are still off
         _load("repl.paced").install()
-        _load("repl.reports")
-        _load("repl.controls")
+        for module in ("guarded.common", "guarded.esp32", "repl.reports", "repl.controls"):
+            _load(module)
     _load("planning.reconfigure").start()
 
 
@@ -126,7 +131,7 @@ def configure(part: "str | None" = None, cells: "int | None" = None, **overrides
 
 
 def save() -> "Any":
-    """Store the running settings. Writing flash stops the tick, so the FETs go off for a moment."""
+    """Store the running settings. On an ESP32, writing flash turns the FETs off for a moment."""
     return _load("repl.saving").save()
 
 

@@ -39,7 +39,7 @@ class Rp2040(Chip):
     usb_gpio = 15  # on each USB bus reset, the fix for erratum RP2040-E5 takes it over, then restores an old state
     led_gpio = 25  # of a Pico without a radio
     radio_gpios = (23, 24, 25, 29)  # of a Pico W
-    interrupt_stack_bytes = 300  # from the code that is interrupted to a hard timer's callback
+    ram_bytes = 0  # given for a chip whose heap can be larger than that, with PSRAM
     has_weak_pull_downs = False
 
     flash_address = 0x10000000
@@ -47,6 +47,13 @@ class Rp2040(Chip):
     identity_address = 0x40000000  # CHIP_ID
     platform_address = 0x40000004
     adc_address = 0x4004C000
+    heap_end_address = 0x20040000  # in a stock build. The stack lies right above
+    timer_address = 0x40054000
+    timer_flags_address = 0x40054034  # INTR
+    non_maskable_address = 0x40004000  # PROC0_NMI_MASK
+    enable_address = 0xE000E100  # NVIC_ISER
+    priorities_address = 0xE000E400  # NVIC_IPR0
+    vectors_address = 0xE000ED08  # VTOR
     microseconds_address = 0x40054028  # TIMERAWL
     watchdog_address = 0x40058000
     watchdog_counts_per_us = 2
@@ -64,12 +71,16 @@ class Rp2350(Rp2040):
 
     name = "rp2350"
     clock_hz = 150_000_000
-    interrupt_stack_bytes = 530  # an interrupt also makes room for the floating-point registers
+    ram_bytes = 520 * 1024
     has_weak_pull_downs = True  # erratum E9: an input with only the internal pull-down can stay near 2.2 V
 
     cache_flush_address = 0  # it has none
     platform_address = 0x40000008
     adc_address = 0x400A0000
+    heap_end_address = 0x2007F000
+    timer_address = 0x400B0000
+    timer_flags_address = 0x400B003C
+    non_maskable_address = 0xE0080000
     microseconds_address = 0x400B0028
     watchdog_address = 0x400D8000
     watchdog_counts_per_us = 1
@@ -100,7 +111,7 @@ class Esp32(Chip):
 
 
 ALL = (Rp2040, Rp2350, Esp32)
-ARMV6M, ARMV7EMSP, XTENSAWIN, RISC_V = 4, 7, 10, 11  # MicroPython's numbers for these architectures
+RISC_V = 11  # MicroPython's number for that architecture
 
 
 def architecture_of(mpy: int) -> int:

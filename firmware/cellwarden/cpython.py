@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+ViperFunction = Callable[..., Any]  # by this type, the build lets a tick call a name that gets its function later
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

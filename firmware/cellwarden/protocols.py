@@ -65,7 +65,6 @@ class Port(Protocol):
     """Made from a `Board`, which turns the gates off and puts every other output at rest."""
 
     reset_cause: str
-    stack_limit: int  # the most bytes of stack that other code may use without keeping a tick from running
 
     def kept(self) -> KeptTrips:
         """The trips and the hold from before a soft or watchdog reset. None after power-on."""
@@ -81,6 +80,9 @@ class Port(Protocol):
 
     def resume(self) -> None:
         """Go on after `pause`, at whatever rate the clock now has. A quiet spell follows."""
+
+    def leave_watchdog(self) -> None:
+        """Until the next reset, neither start, feed nor stop it: other code does."""
 
     def cut_gates(self) -> None:
         """Have both gates off within 1 ms, once the hold is set, even if the caller keeps the tick from running."""

@@ -1,6 +1,6 @@
 """Start protection, and own what runs: the board, its port, and the two arrays of the tick.
 
-Other modules read the names below. Only this module's functions change them.
+Other modules read the names below. Only a start and this module's functions change them.
 """
 
 import json
@@ -12,7 +12,7 @@ from cellwarden.engine_core import restore
 
 if sys.implementation.name != "micropython":
     from cellwarden.cpython import BUILD as BUILD
-    from cellwarden.cpython import const, micropython
+    from cellwarden.cpython import micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
     from cellwarden.planning.plan import Plan
     from cellwarden.ports.kept_trips import KeptTrips
     from cellwarden.protocols import Port
-
-_RESUME_STACK_BYTES = const(1000)
 
 files: stored_files.StoredFiles
 board: "Board | None" = None
@@ -37,10 +35,11 @@ held: "bool | None" = None  # by off(). None until that, on() or a start has dec
 cause = ""  # of the last start
 problem = "cellwarden.start() has not run: boot.py should call it"  # why it is not running
 needs_another_chip = False  # to mend that problem
+fence: object = None  # holds the top of a Pico's heap
 
 
-def start(without_a_plan: "Callable[[], None]") -> None:
-    """Protect, from the stored plan if it holds. Whatever goes wrong, the gates stay off and `problem` says why."""
+def start(finish: "Callable[[], None]") -> None:
+    """Protect, from the stored plan if it holds; else `finish` makes one. On any error the gates stay off."""
     global problem, needs_another_chip
     try:
         planned = None if running else _open_board(chips.this_chip())
@@ -52,11 +51,7 @@ def start(without_a_plan: "Callable[[], None]") -> None:
     try:
         if planned:
             begin(planned[0], planned[1], port.kept(), port.reset_cause)
-        from cellwarden.ports import guarded_machine  # only now, since each import would hold the gates up for 11 ms
-
-        guarded_machine._install(guarded_machine, with_gates_off)
-        if not running:
-            without_a_plan()
+        finish()
     except Exception as error:
         give_up(error)
         sys.modules["cellwarden.ports"].rest(board, False)  # it must not drain a cell that it cannot protect
@@ -75,19 +70,23 @@ def _open_board(chip: "type[chips.Chip]") -> "tuple[array[int], array[int]] | No
         sources = stored_files.plan_sources(BUILD, chip, files.board_checksum, files.settings, files.family)
         planned = files.planned_arrays(sources)
     if not planned:
-        from cellwarden.board.checks import check
-
-        check(description)
-        del sys.modules["cellwarden.board.checks"]  # only a start needs it, and it takes 4 kB of heap
-        delattr(sys.modules["cellwarden.board"], "checks")
+        load_for_once("board.checks").check(description)
     take_board(Board(description, chip))
     return planned
+
+
+def load_for_once(module: str) -> "Any":
+    """One of the firmware's modules that only a start needs. Its heap is free again once the caller is done with it."""
+    package, _, name = ("cellwarden." + module).rpartition(".")
+    __import__(package + "." + name)
+    delattr(sys.modules[package], name)
+    return sys.modules.pop(package + "." + name)
 
 
 def take_board(described: Board) -> None:
     """Make its port, which turns the gates off."""
     global board, port
-    module = "cellwarden.ports.bare" if described.made_up else "cellwarden.ports.%s.port" % described.port
+    module = "cellwarden.ports.%s.%s" % (described.port, "bare" if described.made_up else "port")
     __import__(module)
     if not board:  # else Ctrl-C cut a first try short. Only that one could still see the cause of the reset
         port, board = sys.modules[module].Port(described), described
@@ -161,10 +160,11 @@ def hold(wanted: bool) -> None:
 
 
 def with_gates_off(stall_cause: int, function: "Any", arguments: "Any") -> "Any":
-    """Call a function that stops or changes the clock. To the protection, that is a stall."""
+    """Call a function beside which no tick can run. To the protection, that is a stall."""
     if not running:
         return function(*arguments)
-    check_stack(_RESUME_STACK_BYTES)  # a pause that could not be ended would leave the gates off for good
+    require_first_core()
+    _nest(8)  # a pause that had no stack to end would leave the gates off for good
     resume = port.resume  # this allocates, so it comes before the pause
     try:
         port.pause(stall_cause)
@@ -173,16 +173,16 @@ def with_gates_off(stall_cause: int, function: "Any", arguments: "Any") -> "Any"
         complete(resume)
 
 
-def check_stack(needed: int) -> None:
-    """Refuse work that takes so many bytes of stack, if the tick would then have too few.
+def require_first_core() -> None:
+    """Only the core that has the tick's interrupt can stop it, or keep it out."""
+    if sys.platform == "rp2" and __import__("_thread").get_ident() != 1:
+        raise OSError("cellwarden's tick runs on the first core: make this call there, and not in a thread")
 
-    Each caller's figure is the most that its work took on the emulator, rounded up: fill the free stack with a pattern,
-    do the work, and see how much was overwritten. `test_main_py.py` tries each call at each depth.
-    """
-    from micropython import stack_use
 
-    if running and stack_use() + needed > port.stack_limit:
-        raise RuntimeError("too little stack is left for this and the tick: call it from fewer nested functions")
+@micropython.native
+def _nest(calls: int) -> None:
+    if calls:
+        _nest(calls - 1)
 
 
 @micropython.native  # bytecode could be interrupted between two tries

@@ -8,7 +8,7 @@ from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.parts import own_family
 
 XOSC_DORMANT, DORMANT_VALUE, WAKE_VALUE = 0x08, 0x636F6D61, 0x77616B65
-STOP_TIMER = "from cellwarden import supervisor\nsupervisor.port._timer.deinit()"
+STOP_TIMER = "from cellwarden import supervisor\nsupervisor.port._interrupt._lease.deinit()"
 
 FILL_DISK = """
 import os
@@ -167,14 +167,14 @@ class Bench:
         return [(time - mark, name, on) for time, name, on in self.rig.edges if time >= mark and name in names]
 
     def pause(self, microseconds, **inputs):
-        """Hold the timer's interrupt off, as a NeoPixel or a flash write does. Gives the edges meanwhile."""
+        """Hold both of the tick's interrupts off, which no program can. Gives the edges meanwhile."""
         core = self.chip.mcu.core
         while core.ipsr:
             self.chip.run(1)
-        timers = core.enabled_interrupts & 0b1111
-        core.enabled_interrupts ^= timers
+        timers, mask = core.enabled_interrupts & 0b1111, core.interrupt_nmi_mask
+        core.enabled_interrupts, core.interrupt_nmi_mask = core.enabled_interrupts ^ timers, 0
         edges = self.run(microseconds, **inputs)
-        core.enabled_interrupts |= timers
+        core.enabled_interrupts, core.interrupt_nmi_mask = core.enabled_interrupts | timers, mask
         core.interrupts_updated, core.waiting = True, False
         return edges
 

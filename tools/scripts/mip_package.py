@@ -14,7 +14,7 @@ _FIRST, _LAST = "cellwarden/__init__.mpy", "cellwarden/supervisor.mpy"
 
 
 def write(folder: Path, port: str, other_port: str) -> None:
-    files = firmware.compiled(chips.usual(port).architecture, lambda name: not name.startswith(f"ports/{other_port}/"))
+    files = firmware.compiled(chips.usual(port).architecture, lambda name: not firmware.is_only_for(other_port, name))
     shutil.rmtree(folder / port / "cellwarden", ignore_errors=True)
     for name, content in files.items():
         (folder / port / name).parent.mkdir(parents=True, exist_ok=True)

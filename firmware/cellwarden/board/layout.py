@@ -94,7 +94,7 @@ SENSING_NO_CURRENT = 72  # VINI's reading at 0 V, in sixteenths of a count
 SENSING_CHARGE_STEPS = 73  # those that do not yet make a unit either way, plus CHARGE_UNIT
 SENSING_CHARGE_UNITS_OUT = 74
 SENSING_CHARGE_UNITS_IN = 75
-SENSING_DEEPEST_STACK = 76  # bytes. With more in use, a soft tick could not finish, so it is left out
+SENSING_IS_LOCKED = 76  # 1 during a hard tick, or while new settings go in. A non-maskable tick then waits
 SENSING_POWER_ON_HELPERS = 77  # latches that a start sets after a power-on. It then pulls VM up too
 SENSING_PINS = 78  # where the pins begin, and so where the slots end
 SENSING_WIRES = 79  # where the wires begin
@@ -201,10 +201,11 @@ PHASE_STARTING = 1  # the filters are settling, and the engine does not run yet
 PHASE_QUIET = 2  # a quiet spell: the engine runs, but with the current and VM from before it
 
 # Causes of a stall. Without one, the tick was only late.
-STALL_OUT_OF_STACK = 1
+STALL_OUT_OF_STACK = 1  # only on an ESP32
 STALL_SLEEP = 2
 STALL_CLOCK_CHANGE = 3
 STALL_NEW_SETTINGS = 4
+STALL_DHT = 5
 
 # Faults that a port finds in its hardware.
 FAULT_DEAD_MAN_CHANGED = 1
@@ -227,7 +228,7 @@ BAD_ALL_READINGS = BAD_MUX | BAD_RAIL  # with one of these, no scanned reading i
 
 SECOND_US = 1_000_000
 TICK_US = 250
-MUX_SETTLING_US = 125  # a port passes over a tick that comes sooner than this
+MUX_SETTLING_US = 125  # no tick may come sooner after the last
 ELAPSED_MASK = (1 << 29) - 1  # keeps a difference of two times positive across a wrap of the clock
 SIXTEENTHS = 16  # in a count
 SIXTEENTHS_SHIFT = 4
@@ -240,4 +241,5 @@ CHARGE_UNIT = 1 << CHARGE_UNIT_SHIFT  # steps. One count on VINI for one tick is
 MEAN_SHIFT = 6
 HEAT_SHIFT = 6
 MEAN_TICKS = 48  # a port has the sum of VINI taken once that covers so many ticks
-MADE_UP_VINI = (-0.2, 25e-6)  # a bare board counts as if its VINI had this zero, and these volts per count
+MADE_UP_ZERO = -200_000  # a bare board counts as if its VINI read 0 at so many microvolts
+MADE_UP_SHIFT = 4  # and as if a count were 2 ** this many of them

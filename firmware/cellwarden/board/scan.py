@@ -161,7 +161,7 @@ class Scan:
     def scale(self, name: str) -> "tuple[float, float]":
         """A channel's value at a reading of 0, and for each further count, with its calibration."""
         if self.board.made_up:
-            return layout.MADE_UP_VINI
+            return layout.MADE_UP_ZERO / 1e6, (1 << layout.MADE_UP_SHIFT) / 1e6
         channel = self.board.channels[self.channel_of(name)]
         gain, offset = self._calibration.get(name, (1.0, 0.0))
         return channel["volts_at_zero"] * gain + offset, channel["volts_per_count"] * gain

@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 # How much garbage may gather between two collections: a share of the free heap. A start allows less, since what it
 # makes stays longest, and no tick is waiting yet.
 _GARBAGE_SHARE, _STARTING_GARBAGE_SHARE, _LEAST_GARBAGE_BYTES = 5, 10, 3000
-_PLANNING_STACK_BYTES, _OWN_PLANNING_STACK_BYTES = 2100, 2600
 _RESTART_BYTES = (1500,) * 2 + (500,) * 6  # gaps in the heap: for an ESP32's words and their copy, and all else
 _CELL_TRIPS = 1 << STATUSES.index("overcharge") | 1 << STATUSES.index("overdischarge")
 
@@ -45,6 +44,7 @@ class OneAtATime:
 
     def __enter__(self) -> None:
         global under_way
+        supervisor.require_first_core()
         if under_way:
             raise OSError("this call has interrupted configure() or save(): make it again once that is done")
         under_way = True
@@ -99,7 +99,6 @@ class Planning:
         self._wanted, self._earlier, self._usual_threshold = wanted, earlier, gc.threshold()
 
     def __enter__(self) -> "tuple[Board, dict[str, Any], int | None, Any, Any]":
-        supervisor.check_stack(_OWN_PLANNING_STACK_BYTES if supervisor.files.family else _PLANNING_STACK_BYTES)
         try:
             # What lasts must not lie scattered among garbage, or the heap is left without room for the next arrays.
             running = supervisor.plan
@@ -234,12 +233,14 @@ def _swap_rules(old: Plan, new: Plan, places: "array[int]", dropped: int) -> int
 def _swap(new: Plan, places: "array[int]", changes: "array[int]", dropped: int) -> int:
     lock = machine.disable_irq()
     try:
+        supervisor.words[layout.SENSING_IS_LOCKED] = 1
         in_the_way = supervisor.table[table_layout.STATE] & dropped
         if not in_the_way:
             handover.carry_over(supervisor.table, new.table, places)
             _change_words(supervisor.words, changes, len(changes))
             supervisor.adopt(new)
     finally:
+        supervisor.words[layout.SENSING_IS_LOCKED] = 0
         machine.enable_irq(lock)
     return in_the_way
 

@@ -1,33 +1,13 @@
 """The tick: `sensing.py`, which all share, and a folder for each kind of microcontroller.
 
-Each folder's `port.py` has a class that follows `protocols.Port`, and so has `bare.py`.
+Each folder's `port.py` and `bare.py` have a class that follows `protocols.Port`.
 """
-
-import sys
-
-from cellwarden import chips
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from cellwarden.board import Board
-
-# The bytes of stack that a stock build allows its main thread, by the processor that it is built for: the stack's size
-# less the margin of MicroPython's own check. They are the same in the sources of 1.26 to 1.28.
-# An ESP32's tick also calls `RTC.memory()`, whose C code has a buffer of 2048 bytes on the stack.
-_STACK_BYTES = {chips.ARMV6M: 8192 - 256, chips.ARMV7EMSP: 12288 - 256, chips.XTENSAWIN: 16384 - 1024 - 2048}
-_SPARE_BYTES = 128  # since what a tick takes is measured, and not proven
-
-
-def usable_stack() -> int:
-    """How many bytes of stack the tick and the code that it interrupts may take together.
-
-    This is not tried out by nesting calls until MicroPython refuses one. On an RP2040, raising that error takes more
-    than the margin, and overwrites the top of the heap.
-    """
-    architecture = chips.architecture_of(getattr(sys.implementation, "_mpy", 0))
-    return _STACK_BYTES.get(architecture, _STACK_BYTES[chips.ARMV6M]) - _SPARE_BYTES
 
 
 def leave_radio_alone(board: "Board") -> str:

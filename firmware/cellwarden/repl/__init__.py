@@ -27,7 +27,8 @@ def load(module: str) -> "Any":
     if _loading:  # a module is in `sys.modules` before it is whole
         raise RuntimeError("this call has interrupted the loading of cellwarden's code: make it again later")
     name = "cellwarden." + module
-    if name not in sys.modules:
+    loaded = sys.modules.get(name)  # taken only once, since a callback may unload it
+    while not loaded:
         usual = gc.threshold()
         try:
             _loading = True
@@ -39,9 +40,10 @@ def load(module: str) -> "Any":
         finally:
             _loading = False
             gc.threshold(usual)
-    if supervisor.running and getattr(sys.modules[name], "BUILD", 0) != supervisor.BUILD:  # as after an update by `mip`
+        loaded = sys.modules.get(name)
+    if supervisor.running and getattr(loaded, "BUILD", 0) != supervisor.BUILD:  # as after an update by `mip`
         raise RuntimeError("the firmware's files are not those that run: reset the board, or else install them again")
-    return sys.modules[name]
+    return loaded
 
 
 def make_room() -> None:
@@ -55,6 +57,8 @@ def make_room() -> None:
 
 
 def _groundwork(module: str) -> "list[str]":
+    if module.startswith("guarded."):
+        return []
     if module == "families.thermistor":
         return ["families"]
     if module in _FOR_REPORTS.split() + ["repl.streaming"]:

@@ -15,14 +15,13 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _LOOK_MS = 10
-_EVENT_STACK_BYTES = 1900
 _timer: "Timer | None" = None
 
 
 class Changes:
     """Each event since this was made, once and in order. If more than 32 pile up, `number` shows the gap.
 
-    A program that writes each event to a file makes a stall, and the end of that is another event. So if it stalls the
+    On an ESP32, writing an event to a file is a stall, and the end of that is another event. So if a program stalls the
     tick again while it handles that end, it is told neither of that stall nor of its end, and the chain stops. Handling
     lasts until it next asks for an event. An event in which the statuses have changed is always told.
     """
@@ -60,7 +59,6 @@ class Changes:
             self._untold = ["stall", "start"] if self._words[layout.SENSING_STALLS] != self._stalls_before else []
             self._stalls_before = None
         if not self._waiting and self._words[layout.SENSING_EVENTS_SEEN] != self._seen:
-            supervisor.check_stack(_EVENT_STACK_BYTES)
             self._waiting = list(reports.events(self._seen))
             self._seen = self._waiting[-1].number if self._waiting else self._seen
         while self._waiting:

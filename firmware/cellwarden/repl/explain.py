@@ -19,6 +19,7 @@ _STALLS = {
     layout.STALL_SLEEP: "other code put the board to sleep",
     layout.STALL_CLOCK_CHANGE: "other code changed the clock's frequency",
     layout.STALL_NEW_SETTINGS: "configure() had stopped the tick",
+    layout.STALL_DHT: "other code read a DHT sensor",
 }
 
 

@@ -130,7 +130,7 @@ def _fill_status(legend: Legend, data: "Data") -> None:
         data["notes"].append("uncalibrated: " + ", ".join(legend.uncalibrated))
     data["notes"] += legend.warnings + port.caveats(legend.values)
     if supervisor.cause == "a watchdog reset":
-        data["notes"].append("the tick had stopped, and the watchdog reset the board")
+        data["notes"].append("the watchdog reset the board: the tick had stopped, or a WDT was not fed")
     data.update(part=legend.part, protecting=protecting, status=statuses, calibrated=not legend.uncalibrated)
     data["balance"] = _cell_numbers(header[table_layout.BALANCE] if protecting else 0)
     data["spare"] = _spare_outputs(legend, header[table_layout.OUTPUTS] if protecting else 0)

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 _OPENING = '{"cellwarden": 1, '  # by this a watcher tells these lines from other text
 _LOOK_MS = 50
 _SHORTEST_S, _LONGEST_S = 0.1, 3600
-_STACK_BYTES = 2100
 paused = False  # the host's tools set this while they use the raw REPL, which other text would upset
 _reporter: "_Reporter | None" = None
 _timer: "Any" = None
@@ -39,7 +38,6 @@ class _Reporter:
         is_due = self._written_at is None or ticks_diff(ticks_ms(), self._written_at) >= self._every * 1000
         if is_due or (supervisor.running and self._words[layout.SENSING_EVENTS_SEEN] != self._seen):
             try:
-                supervisor.check_stack(_STACK_BYTES)
                 self._write()
             except MemoryError:  # the code that this has interrupted has the heap for now
                 pass

@@ -59,14 +59,13 @@ def _amperes_hold_on(board: Board, settings: Settings) -> bool:
 
 def _is_needed(module: str, board: Board, settings: Settings) -> bool:
     """Leave out the ports that this board never loads, since each file in a folder slows every import from it."""
-    if module in ("ports/bare", "ports/soft_tick"):
-        return board.made_up or (module == "ports/soft_tick" and board.port == "esp32")
-    if module == "ports/rp2/entry":
-        return board.port == "rp2"
-    if module in ("ports/rp2/port", "ports/rp2/tick", "ports/rp2/spare_outputs"):
-        is_used = module != "ports/rp2/spare_outputs" or bool(settings.own_family)
-        return board.port == "rp2" and not board.made_up and is_used
-    return not module.startswith("ports/esp32/") or (board.port == "esp32" and not board.made_up)
+    other_port = "esp32" if board.port == "rp2" else "rp2"
+    if firmware.is_only_for(other_port, module):
+        return False
+    if module.startswith("ports/") and module.endswith(("/bare", "/port", "/tick", "/spare_outputs")):
+        is_used = not module.endswith("/spare_outputs") or bool(settings.own_family)
+        return is_used and module.endswith("/bare") == board.made_up
+    return True
 
 
 def write(files: dict[str, bytes], folder: Path) -> None:

@@ -5,7 +5,7 @@
  * and nearly every peripheral, is rp2040py's. A test runs the two loops side by side.
  *
  * Unlike rp2040py's loop, this one keeps the PIO blocks on time while the processor sleeps. It can also count the
- * misses of the flash cache, which rp2040py does not.
+ * misses of the flash cache, and notice a read of the flash during a write, which rp2040py does not.
  */
 
 #define PY_SSIZE_T_CLEAN
@@ -234,8 +234,8 @@ static void attach(Chip *chip, PyObject *simulator) {
 
 static PyObject *execute_batch(PyObject *module, PyObject *arguments) {
     Chip chip = {.watcher = Py_None};
-    PyObject *simulator, *cache = Py_None;
-    if (!PyArg_ParseTuple(arguments, "O|OO", &simulator, &cache, &chip.watcher)) return NULL;
+    PyObject *simulator, *cache = Py_None, *flash = Py_None;
+    if (!PyArg_ParseTuple(arguments, "O|OOO", &simulator, &cache, &flash, &chip.watcher)) return NULL;
     attach(&chip, simulator);
     if (cache != Py_None) {
         Memory memory = shared_memory(&chip, cache, "memory");
@@ -243,6 +243,7 @@ static PyObject *execute_batch(PyObject *module, PyObject *arguments) {
             checked(&chip, PyErr_Format(PyExc_ValueError, "the flash cache has another size"));
         chip.cpu.cache = (FlashCache *)memory.bytes;
     }
+    if (flash != Py_None) chip.cpu.flash_state = (uint32_t *)shared_memory(&chip, flash, "memory").bytes;
     PyObject *stopped = chip.failed ? NULL : hold(&chip, PyUnicode_InternFromString("stopped"));
     long long owed = 0;
     for (int turns = 0; turns < TURNS_PER_BATCH && !chip.failed; turns++) {

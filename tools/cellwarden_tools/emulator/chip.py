@@ -14,9 +14,10 @@ from rp2040py.utils.logging import ConsoleLogger, LogLevel
 from cellwarden.board import layout
 from cellwarden.chips import Rp2040
 from cellwarden.ports.rp2 import port_layout
-from cellwarden_tools.emulator import flash_timing, uart
+from cellwarden_tools.emulator import non_maskable, uart
 from cellwarden_tools.emulator.console import Console
 from cellwarden_tools.emulator.flash_cache import FlashCache
+from cellwarden_tools.emulator.flash_timing import FlashTiming
 from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.emulator.processor import accelerator, batch_runner
 from cellwarden_tools.errors import UserError
@@ -39,14 +40,15 @@ class Chip:
         self._simulator = Simulator()
         self.mcu = self._simulator.rp2040
         self.cache = FlashCache(self.mcu, flash_divider) if flash_divider and accelerator() else None
-        self._run_batch = batch_runner(self._simulator, self.cache)
+        self.flash = FlashTiming(self.mcu)
+        self._run_batch = batch_runner(self._simulator, self.cache, self.flash)
         self.clock = self._simulator.clock
         self.mcu.logger = ConsoleLogger(LogLevel.ERROR)
         self.mcu.load_bootrom(BOOTROM_B1)
         load_uf2(str(self._image), self.mcu)
         self.mcu.core.pc = _FLASH_START
         self.mcu.watchdog.on_watchdog_trigger = self._watchdog_reset
-        flash_timing.slow_down(self.mcu)
+        non_maskable.route(self.mcu)
         self._own_up_to_being_emulated()
         for each in self.mcu.uart:
             uart.mend(each)
@@ -78,6 +80,7 @@ class Chip:
         self._simulator.stopped = False
         while not self._simulator.stopped:
             self._run_batch(*watcher)
+            self.flash.check()
         self._stop_alarm.cancel()
 
     def stop(self) -> None:
@@ -174,6 +177,7 @@ class Chip:
         self._leave_reset()
 
     def _leave_reset(self) -> None:
+        self.flash.is_busy = False
         self.on_reset()
         self.mcu.leave_reset()
 

@@ -27,11 +27,11 @@ def accelerator() -> Callable[..., None] | None:
     return _accelerator.execute_batch
 
 
-def batch_runner(simulator: Simulator, cache: object = None) -> Callable[..., None]:
-    """A function that runs this simulator for a while, or until it is stopped. Only the accelerator uses a `cache`."""
+def batch_runner(simulator: Simulator, cache: object, flash: object) -> Callable[..., None]:
+    """A function that runs this simulator for a while, or until it is stopped. Only the accelerator uses the others."""
     simulator.rp2040.core.bl_taken = operator.is_  # a debugger's hook, run on every call: make it cheap
     if faster := accelerator():
-        return partial(faster, simulator, cache)
+        return partial(faster, simulator, cache, flash)
 
     def keep_pace() -> None:
         pace.schedule(_PIO_PACE_NS)

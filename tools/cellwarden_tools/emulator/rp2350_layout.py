@@ -9,7 +9,9 @@ from typing import Any
 
 from cellwarden_tools.emulator.image import find_image
 
-_MOVED = {0x400A0000: 0x4004C000, 0x400B0000: 0x40054000}  # the ADC and the timer: the new address, and the old
+_ADC, _OLD_ADC = 0x400A0000, 0x4004C000
+_TIMER, _OLD_TIMER, _INTR, _OLD_INTR = 0x400B0000, 0x40054000, 0x3C, 0x34  # two new registers come before INTR
+_NMI_MASK, _OLD_NMI_MASK = 0xE0080000, 0x40004000
 _WATCHDOG, _OLD_WATCHDOG, _LOAD = 0x400D8000, 0x40058000, 0x04
 _IO_BANK, _OLD_IO_BANK, _PLL_BYTES = 0x40028000, 0x40014000, 0x10  # the new one lies over the RP2040's PLL_SYS
 _PADS, _ISOLATED, _CLEAR_ALIAS = 0x40038000, 1 << 8, 3
@@ -18,6 +20,11 @@ _SYSINFO, _PACKAGE_SEL, _PLATFORM = 0x40000000, 0x04, 0x08
 _OLD_SIO = {0x04: 0x04, 0x10: 0x10, 0x18: 0x14, 0x20: 0x18, 0x28: 0x1C, 0x30: 0x20, 0x38: 0x24, 0x40: 0x28, 0x48: 0x2C}
 _SIO_PIN_OFFSETS = range(0x04, 0x50)
 _FUNCTION, _GPIOS, _RAM = 0x1F, 30, 0x20000000
+
+
+def _old_timer_offset(offset: int) -> int:
+    """The two new registers become one that does nothing here."""
+    return offset if offset < _OLD_INTR else offset - _INTR + _OLD_INTR if offset >= _INTR else 0x2C
 
 
 class _Block:
@@ -38,14 +45,21 @@ class Rp2350Layout:
         self._in_the_image: dict[int, bool] = {}  # by an offset in RAM
         self.isolate_pads()
         self._rename_chip()
-        for new, old in _MOVED.items():
-            self._place(new, mcu.find_peripheral(old))
+        self._place(_ADC, mcu.find_peripheral(_OLD_ADC))
+        self._place(_NMI_MASK, mcu.find_peripheral(_OLD_NMI_MASK))
+        self._place(
+            _TIMER,
+            _Block(
+                lambda offset: mcu.timer.read_uint32(_old_timer_offset(offset)),
+                lambda offset, value, alias: mcu.timer.write_uint32_atomic(_old_timer_offset(offset), value, alias),
+            ),
+        )
         self._place(_WATCHDOG, _Block(self._old_watchdog.read_uint32, self._write_watchdog))
         self._place(_IO_BANK, _Block(self._read_gpio, self._write_gpio))
         self._place(_PADS, _Block(lambda offset: _ISOLATED * (offset // 4 - 1 in self._isolated), self._write_pad))
         self._place(_SYSINFO, _Block(self._read_sysinfo, self._old[_SYSINFO].write_uint32_atomic))
         self._place(_OLD_IO_BANK, _Block(self._old[_OLD_IO_BANK].read_uint32, self._write_gpio_as_micropython))
-        for old in (*_MOVED.values(), _OLD_WATCHDOG, _OLD_IO_BANK):
+        for old in (_OLD_ADC, _OLD_TIMER, _OLD_NMI_MASK, _OLD_WATCHDOG, _OLD_IO_BANK):
             self._watch_for_strays(old)
         read, write = self._sio.read_uint32, self._sio.write_uint32
         self._sio.read_uint32 = lambda offset: 0 if (old := self._old_sio_offset(offset)) is None else read(old)

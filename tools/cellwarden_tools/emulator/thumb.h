@@ -30,6 +30,7 @@ typedef struct {
     bool masked, may_unmask; /* PRIMASK, and whether it is known that no interrupt waits behind it */
     Memory rom, flash, ram;
     FlashCache *cache;       /* or NULL, for a flash that takes no time */
+    uint32_t *flash_state;   /* or NULL. Whether it is busy, and the first address that was read meanwhile */
     uint32_t stalled_cycles; /* spent waiting for the flash, and not yet counted */
     /* The ADC's first two registers are polled. They change only at an alarm or a write, so each is asked for once. */
     uint32_t adc[2];
@@ -51,6 +52,7 @@ static inline const uint8_t *readable(Processor *cpu, uint32_t address, uint32_t
     if (address >= RAM_START) return in_ram(cpu, address, size);
     if (address < FLASH_START) return inside(&cpu->rom, address, size);
     const uint8_t *bytes = inside(&cpu->flash, address - FLASH_START, size);
+    if (bytes && cpu->flash_state && cpu->flash_state[0] && !cpu->flash_state[1]) cpu->flash_state[1] = address;
     if (bytes && cpu->cache) cpu->stalled_cycles += read_through_cache(cpu->cache, address);
     return bytes;
 }

@@ -32,13 +32,13 @@ def _status_line():
     line = dict(status.data, text=str(status), watched=True, platform=sys.platform)
     if status.part:
         line.update(uptime_us=cellwarden.timing().uptime_us, readings=cellwarden.readings().data)
-        line["settings"] = cellwarden.repl.reports.running_legend().values
+        line["settings"] = cellwarden._load("repl.reports").running_legend().values
     return line
 
 def _write_events(stream, seen, uptime):
     seen[:] = [seen[0] if uptime >= seen[1] else 0, uptime]
     stream.write(b'"events": [')
-    for place, event in enumerate(cellwarden.repl.reports.each_event(seen[0])):
+    for place, event in enumerate(cellwarden._load("repl.reports").each_event(seen[0])):
         stream.write(((", " if place else "") + ujson.dumps(event.data)).encode())
         seen[0] = event["number"]
     stream.write(b"], ")

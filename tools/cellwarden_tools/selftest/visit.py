@@ -28,13 +28,13 @@ _STEPPINGS = {"rp2040": {1: "B0 or B1", 2: "B2"}, "rp2350": {2: "A2", 3: "A3", 8
 _ESP32_REVISION_BITS = ((0x0C, 15), (0x14, 20))  # in the eFuses: an offset and a bit, for revision 1 and for 2 or later
 _INPUT_ENABLE = 1 << 6
 _COMMON_MODULES = (
-    "__init__ chips board/__init__ board/stored_files engine_core supervisor "
-    "ports/__init__ ports/kept_trips ports/sensing"
+    "__init__ chips board/__init__ board/stored_files engine_core supervisor ports/__init__ ports/kept_trips"
 )
 _PORT_MODULES = {
-    "rp2": "ports/rp2/__init__ ports/rp2/entry ports/rp2/tick ports/rp2/port",
-    "esp32": "ports/soft_tick ports/esp32/__init__ ports/esp32/words ports/esp32/tick ports/esp32/port",
+    "rp2": "ports/rp2/__init__ ports/rp2/tick ports/rp2/port",
+    "esp32": "ports/esp32/__init__ ports/esp32/words ports/esp32/tick ports/esp32/port",
 }
+_REAL_RTC = 'getattr(machine, "_machine", machine).RTC()'  # the firmware's `machine` keeps others out of its memory
 _WAIT_5_S = "import time\ntime.sleep(5)"
 _READ_BOARD_FILE = """
 try:
@@ -166,13 +166,13 @@ class Visit:
     def _kept_bytes(self) -> bytes:
         """What the board keeps for a reset."""
         if self.chip.port == "esp32":
-            return bytes(self.link.run("import machine\nresult = list(machine.RTC().memory())"))
+            return bytes(self.link.run(f"import machine\nresult = list({_REAL_RTC}.memory())"))
         source = "import machine\nresult = [machine.mem32[address] & 0xFFFFFFFF for address in addresses]"
         return array("I", self.link.run(source, addresses=self._scratch_addresses())).tobytes()
 
     def _giving_trips_back(self) -> str:
         """One line of code, which puts back what the board was keeping before the visit."""
         if self.chip.port == "esp32":
-            return f"machine.RTC().memory({self._own_trips!r})"
+            return f"{_REAL_RTC}.memory({self._own_trips!r})"
         pairs = zip(self._scratch_addresses(), array("I", self._own_trips), strict=True)
         return "; ".join(f"machine.mem32[{address}] = {word}" for address, word in pairs)

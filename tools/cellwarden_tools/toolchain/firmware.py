@@ -5,8 +5,11 @@ from hashlib import sha256
 from pathlib import Path
 
 import cellwarden
+from cellwarden.chips import Rp2040
+from cellwarden.ports.rp2 import port_layout
+from cellwarden_tools.toolchain import branches, ram_check
 from cellwarden_tools.toolchain.cross_compiler import compile_text
-from cellwarden_tools.toolchain.rewrite import WRITTEN_OUT, for_micropython
+from cellwarden_tools.toolchain.rewrite import JOINED, WRITTEN_OUT, for_micropython
 
 PACKAGE = Path(cellwarden.__file__).parent
 _HOST_ONLY = ("cpython", "logic", "protocols")
@@ -33,18 +36,27 @@ def boot_script() -> Path:
     return installed if installed.exists() else PACKAGE.parent / "boot.py"
 
 
+def is_only_for(port: str, module: str) -> bool:
+    guarded = ("guarded/adc", "guarded/bitstream", "guarded/pio") if port == "rp2" else ("guarded/esp32",)
+    return module.startswith(f"ports/{port}/") or module in guarded
+
+
 def compiled(architecture: str, is_needed: Callable[[str], bool]) -> dict[str, bytes]:
-    """The `.mpy` files, by their paths below `lib`. `is_needed` gets a module's path, such as `ports/bare`.
+    """The `.mpy` files, by their paths below `lib`. `is_needed` gets a module's path, such as `repl/reports`.
 
     They have no line numbers, which would take 3 kB of a heap that a Pico W can hardly spare.
     """
-    files, stamp_line = {}, f"BUILD = {stamp()}\n"
+    files, in_ram, stamp_line = {}, [], f"BUILD = {stamp()}\n"
     for source in sources():
         module = source.relative_to(PACKAGE).with_suffix("").as_posix()
         is_loaded = source.stem not in WRITTEN_OUT or module == "engine"  # a user's own family imports that one
-        if is_loaded and is_needed(module):
+        if is_loaded and source.stem not in JOINED and is_needed(module):
             # A traceback gives this name in place of a path, since a board holds it anyway.
             name = f"cellwarden/{module}".removesuffix("/__init__").replace("/", ".")
             text = stamp_line + for_micropython(source.read_text(encoding="utf-8"))
-            files[f"cellwarden/{module}.mpy"] = compile_text(text, name, architecture, line_numbers=False)
+            files[f"cellwarden/{module}.mpy"] = code = compile_text(text, name, architecture, line_numbers=False)
+            if name in port_layout.TICK_MODULES and architecture == Rp2040.architecture:
+                files[f"cellwarden/{module}.mpy"] = code = branches.shortened(code)
+                in_ram.append((name, text, code))
+    ram_check.check(*in_ram)
     return files

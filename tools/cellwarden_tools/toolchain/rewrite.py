@@ -5,6 +5,7 @@
 2. What only the host or the type checker needs is dropped.
 3. The body of an `@inline` function takes the place of each call.
 4. In a viper function, `words[i] += x` becomes `words[i] = words[i] + x`, for which viper writes half as much code.
+5. A module of JOINED takes the place of its import, since finding a file takes a board 15 ms.
 """
 
 import ast
@@ -12,16 +13,21 @@ import inspect
 from copy import deepcopy
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
+
+import cellwarden
 
 # No code on a board imports these: they have only numbers, or only `@inline` functions.
 WRITTEN_OUT = ("engine", "layout", "port_layout", "table_layout", "bookkeeping", "guard")
+# A board loads only one module that imports from each of these, in a single statement.
+JOINED = ("sensing", "made_up", "interrupt", "runtime", "soft_tick")
 _NOT_ON_A_BOARD = ("TYPE_CHECKING", "sys.implementation.name != 'micropython'")
 
 
 @cache
 def for_micropython(source: str) -> str:
-    """Raises ValueError for a use of `@inline` that cannot be written out."""
+    """Raises ValueError for a use of `@inline` that cannot be written out, and if joined modules share a name."""
     values = _Values({})
     module = values.visit(ast.parse(source))
     for function in values.viper_functions:
@@ -29,6 +35,10 @@ def for_micropython(source: str) -> str:
     for node in ast.walk(module) if values.stages else ():
         if _name(node) in values.stages:
             raise ValueError(f"{_name(node)} is @inline: call it in viper, as a statement or as all that is assigned")
+    defined = [each.name for each in module.body if isinstance(each, ast.FunctionDef | ast.ClassDef)]
+    defined += [_name(each.targets[0]) for each in module.body if isinstance(each, ast.Assign)]
+    if values.has_joined and (twice := {name for name in defined if name and defined.count(name) > 1}):
+        raise ValueError(f"modules that are joined both define {min(twice)}")
     return ast.unparse(module) + "\n"
 
 
@@ -38,6 +48,7 @@ class _Values(ast.NodeTransformer):
     def __init__(self, numbers: dict[str, ast.Constant]) -> None:
         self.stages: dict[str, ast.FunctionDef] = {}
         self.viper_functions: list[ast.FunctionDef] = []
+        self.has_joined = False
         self._numbers = numbers  # by how the source writes them
 
     def visit_If(self, node: ast.If) -> ast.AST:
@@ -46,7 +57,11 @@ class _Values(ast.NodeTransformer):
     def visit_Assign(self, node: ast.Assign) -> ast.AST | None:
         return None if _name(node.targets[0]) == "TYPE_CHECKING" else self.generic_visit(node)
 
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | list[ast.stmt] | None:
+        if str(node.module).rpartition(".")[2] in JOINED:
+            self.has_joined = True
+            source = Path(cellwarden.__file__).parents[1] / (str(node.module).replace(".", "/") + ".py")
+            return ast.parse(for_micropython(source.read_text(encoding="utf-8"))).body
         if str(node.module).rpartition(".")[2] in WRITTEN_OUT:
             self._take(str(node.module), {each.asname or each.name: each.name for each in node.names})
             return None

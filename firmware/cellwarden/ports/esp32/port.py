@@ -16,10 +16,9 @@ from uctypes import addressof
 from cellwarden import engine, table_layout
 from cellwarden.board import layout
 from cellwarden.chips import Esp32
-from cellwarden.ports import kept_trips, rest, usable_stack
+from cellwarden.ports import kept_trips, rest
 from cellwarden.ports.esp32 import port_layout, tick, words
-from cellwarden.ports.sensing import stand_down
-from cellwarden.ports.soft_tick import wait_for_soft_tick
+from cellwarden.ports.esp32.soft_tick import deepest_stack, wait_for_soft_tick
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,8 +36,6 @@ _AGREEMENT_MV, _LINEAR_MV = 80, 2200
 _DELAYS = ("tcu", "tdl", "tdet", "tdiov1", "tdiov2", "tciov")
 _SCANS_TICKS = 24  # two of the longest scans: the delays allow for them only at the full rate
 _TOLERANCE = 0.2  # of a delay: the narrowest that a datasheet gives
-# Bytes of stack, by estimate: from the code that is interrupted to the tick's first line, and on to its deepest call.
-_CALLBACK_BYTES, _TICK_BYTES = 400, 1100
 _THREAD_STACK_BYTES = 8192  # a tick may run in any thread, and takes over 3 of the usual 5 kB
 
 
@@ -49,7 +46,7 @@ class Port:
         self._rtc = RTC()
         self._words = array("i", [0] * port_layout.PORT_FILTERS)
         self._rate_hz, self._durations = _RATES_HZ[0], [0] * _TRIAL_TICKS
-        self.stack_limit = usable_stack() - _TICK_BYTES - _CALLBACK_BYTES
+        self._feeds_watchdog = True
         tick.stack_use = micropython.stack_use
         _thread.stack_size(_THREAD_STACK_BYTES)
         self._gates = [Pin(board.outputs[name], Pin.OUT, value=board.idle_level(name)) for name in ("co", "do")]
@@ -69,7 +66,8 @@ class Port:
         port = words.build(self._board, sensing, table, lambda address: machine.mem32[address])
         port[port_layout.PORT_SENSING_ADDRESS] = addressof(sensing)
         sensing[layout.SENSING_TABLE_ADDRESS] = addressof(table)
-        sensing[layout.SENSING_DEEPEST_STACK] = self.stack_limit + _CALLBACK_BYTES  # as the tick's first line sees it
+        port[port_layout.PORT_DEEPEST_STACK] = deepest_stack()
+        port[port_layout.PORT_FEEDS_WATCHDOG] = int(self._feeds_watchdog)
         slots = range(sensing[layout.SENSING_CURRENT_SLOT], sensing[layout.SENSING_PINS], layout.SLOT_SIZE)
         for gpio in {sensing[slot + layout.SLOT_GPIO] for slot in slots}:
             _set_up_adc(port, gpio)
@@ -84,7 +82,7 @@ class Port:
         # A callback holds only the address of its words, and those of the last start may still be queued.
         self._words[port_layout.PORT_SENSING_ADDRESS] = 0  # the garbage collector would take that for a reference
         self._retired_words, self._words, self._sensing = self._words, port, sensing
-        feed = WDT(timeout=_WATCHDOG_MS).feed
+        feed: Any = WDT(timeout=_WATCHDOG_MS).feed if self._feeds_watchdog else int
         self._tick = tick.make_tick(addressof(port), ticks_us, feed, self._rtc.memory)
         # If MicroPython runs no more callbacks, ticks by hand must not keep the watchdog from mending that.
         self._tick_by_hand = tick.make_tick(addressof(port), ticks_us, int, self._rtc.memory)
@@ -99,8 +97,7 @@ class Port:
 
     def pause(self, cause: int) -> None:
         self._stop_timer()
-        stand_down(addressof(self._sensing), cause)
-        tick.drive_pins(addressof(self._words))
+        tick.turn_all_off(addressof(self._words), cause)
 
     def resume(self) -> None:
         self._words[port_layout.PORT_SHORTEST_GAP_US] = 0
@@ -109,6 +106,10 @@ class Port:
                 self._choose_rate()
         finally:
             self._start_timer()
+
+    def leave_watchdog(self) -> None:
+        self._feeds_watchdog = False
+        self._words[port_layout.PORT_FEEDS_WATCHDOG] = 0
 
     def cut_gates(self) -> None:
         self._sensing[layout.SENSING_GATES_TO_CUT] = engine.BOTH_GATES

@@ -24,7 +24,9 @@ PORT_VINI_SLOT = 16
 PORT_TICKS = 17  # in the second that is under way
 PORT_THIS_SECOND = 18
 PORT_TICK_HZ = 19  # the ticks of the last whole second
-PORT_FILTERS = 20  # each slot's filter lies at this index plus the slot's own
+PORT_DEEPEST_STACK = 20  # bytes. With more in use, a tick could not finish, so it is left out
+PORT_FEEDS_WATCHDOG = 21  # 0 once other code does that
+PORT_FILTERS = 22  # each slot's filter lies at this index plus the slot's own
 
 # A filter.
 FILTER_PAD_BIT = 0  # chooses the slot's pad in ADC_MEASURE

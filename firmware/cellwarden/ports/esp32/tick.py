@@ -56,10 +56,11 @@ def make_tick(address: int, now: "Any", feed: "Any", keep: "Any") -> "Callable[[
         if elapsed_us < port[port_layout.PORT_SHORTEST_GAP_US]:
             return None
         table = ptr32(sensing[layout.SENSING_TABLE_ADDRESS])
-        if int(stack_use()) > sensing[layout.SENSING_DEEPEST_STACK]:  # half a tick would be worse than none
+        if int(stack_use()) > port[port_layout.PORT_DEEPEST_STACK]:  # half a tick would be worse than none
             stand_down(sensing, layout.STALL_OUT_OF_STACK)
             drive_pins(port)
-            feed()
+            if port[port_layout.PORT_FEEDS_WATCHDOG]:
+                feed()
             return None
 
         begin_tick(sensing, began_us, elapsed_us)
@@ -118,9 +119,16 @@ def _count_tick(port: ptr32, sensing: ptr32, feed: "Any") -> None:
         port[port_layout.PORT_THIS_SECOND] = sensing[layout.SENSING_UPTIME_SECONDS]
         port[port_layout.PORT_TICK_HZ] = port[port_layout.PORT_TICKS]
         port[port_layout.PORT_TICKS] = 0
-    if not port[port_layout.PORT_TICKS] & (_FEED_TICKS - 1):
+    if not port[port_layout.PORT_TICKS] & (_FEED_TICKS - 1) and port[port_layout.PORT_FEEDS_WATCHDOG]:
         feed()
     port[port_layout.PORT_TICKS] += 1
+
+
+@micropython.viper
+def turn_all_off(port: ptr32, cause: int) -> object:
+    """Turn the gates, the spare outputs and the bypasses off, since no tick will run for a while."""
+    stand_down(ptr32(port[port_layout.PORT_SENSING_ADDRESS]), cause)
+    return drive_pins(port)
 
 
 @micropython.viper

@@ -1,4 +1,4 @@
-"""The port of an RP2040 or an RP2350: it sets up the pins, the dead-man and a hard timer for `tick.py`.
+"""The port of an RP2040 or an RP2350: it sets up the pins, the dead-man and the interrupt for `tick.py`.
 
 The gates belong to a PIO state machine that the tick must keep feeding. It is set up through its
 registers, so that it outlives a soft reset. The tick cuts a gate at once through the pad's override.
@@ -6,15 +6,16 @@ registers, so that it outlives a soft reset. The tick cuts a gate at once throug
 
 from time import sleep_ms
 
-from machine import ADC, WDT, Pin, Timer, freq, mem32
+from machine import ADC, WDT, Pin, freq, mem32
 from micropython import const
 from rp2 import PIO
 from uctypes import addressof
 
 from cellwarden import engine, table_layout
 from cellwarden.board import layout
-from cellwarden.ports import kept_trips, leave_radio_alone, rest, usable_stack
-from cellwarden.ports.rp2 import adc_polls, chip_of, entry, pad, port_layout, tick
+from cellwarden.ports import kept_trips, leave_radio_alone, rest
+from cellwarden.ports.rp2 import adc_polls, chip_of, pad, port_layout, tick
+from cellwarden.ports.rp2.interrupt import Interrupt
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,7 +35,6 @@ _SIDE_SET_PIN_SHIFT = const(10)
 _ONE_MOV_PIN = const(1 << 20)
 _SET_COUNT_SHIFT = const(26)
 _FIRST_SET_PIN_SHIFT = const(5)
-_PERIOD_IN_TIMER = const(16)  # bytes into a Timer object: `delta_us` in MicroPython's ports/rp2/machine_timer.c
 _PLACE_IN_PIO1 = const(2)  # in a program as `rp2.asm_pio` makes one
 
 
@@ -42,12 +42,12 @@ class Port:
     def __init__(self, board: "Board") -> None:
         self._board, self._chip = board, chip_of(board)
         self._lacks_led = leave_radio_alone(board)
-        self._timer = Timer(-1)
+        self._interrupt = Interrupt(self._chip)
+        self._feeds_watchdog = True
         self._words: Any = None
         self._kept_words = kept_trips.new_words()
         self._weakly_pulled: list[int] = []
         self._loop = 0  # the place of the dead-man's last instruction
-        self.stack_limit = usable_stack() - self._chip.interrupt_stack_bytes - entry.TICK_BYTES
         # Any reset but a soft one stops the dead-man. Power-on and the RUN pin clear the scratch registers.
         timed_out = mem32[self._watchdog(port_layout.WATCHDOG_REASON)] & port_layout.TIMED_OUT
         if mem32[self._chip.pio_address] & port_layout.RUN_DEAD_MAN:
@@ -69,7 +69,9 @@ class Port:
         sensing[layout.SENSING_TABLE_ADDRESS] = addressof(table)
         port[port_layout.PORT_SENSING_ADDRESS] = addressof(sensing)
         port[port_layout.PORT_KEPT_ADDRESS] = addressof(self._kept_words)
-        port[port_layout.PORT_PERIOD_ADDRESS] = period = id(self._timer) + _PERIOD_IN_TIMER
+        port[port_layout.PORT_PERIOD_ADDRESS] = self._interrupt.period_address
+        if not self._feeds_watchdog:
+            port[port_layout.PORT_WATCHDOG_COUNTS] = 0
         if self._lacks_led:
             port[port_layout.PORT_OUTPUT_LINES] &= ~(1 << self._chip.led_gpio)
             port[port_layout.PORT_PLAIN_PAD_LINES] &= ~(1 << self._chip.led_gpio)
@@ -77,16 +79,13 @@ class Port:
             from cellwarden.ports.rp2.spare_outputs import follow
 
             tick.follow_spare_outputs = follow
-        deepest_entry = self.stack_limit + self._chip.interrupt_stack_bytes
-        self._tick = entry.callback(tick.tick, addressof(port), deepest_entry, self._without_a_tick(sensing))
         now_us = mem32[self._chip.microseconds_address]
         sensing[layout.SENSING_TICK_BEGAN_US] = (now_us + (1 << 31)) % (1 << 32) - (1 << 31)  # as a signed word
-        self._start_timer()
-        if abs(mem32[period] - layout.TICK_US) > port_layout.MOST_DRIFT_US:  # a tick may have written there by now
-            raise ValueError("this MicroPython lays its timers out in another way: use 1.26 to 1.28")
+        self._start_watchdog()
+        self._interrupt.start(tick.tick, addressof(port), sensing)
 
     def stop(self) -> None:
-        self._stop_timer()
+        self._stop_tick()
         outputs = self._board.outputs
         for gate in ("do", "co"):
             address, _, off = pad(self._board, gate)
@@ -102,12 +101,18 @@ class Port:
                 pin.off()
 
     def pause(self, cause: int) -> None:
-        self._stop_timer()
-        tick.stand_down(addressof(self._words), cause)
+        self._stop_tick()
+        tick.turn_all_off(addressof(self._words), cause)
 
     def resume(self) -> None:
         self._follow_clock()
-        self._start_timer()
+        self._start_watchdog()
+        self._interrupt.resume()
+
+    def leave_watchdog(self) -> None:
+        self._feeds_watchdog = False
+        if self._words:
+            self._words[port_layout.PORT_WATCHDOG_COUNTS] = 0
 
     def cut_gates(self) -> None:
         """The next tick does that, and without one the dead-man."""
@@ -128,7 +133,7 @@ class Port:
         return 1_000_000 // layout.TICK_US
 
     def caveats(self, values: "dict[str, float]") -> "list[str]":
-        notes = [self._lacks_led] if self._lacks_led else []
+        notes = [note for note in (self._lacks_led, self._interrupt.caveat) if note]
         if freq() < _MEASURED_HZ:
             megahertz = freq() // 1_000_000
             notes.append("the short-circuit time is not guaranteed: the clock runs at %d MHz, and not 125" % megahertz)
@@ -152,29 +157,16 @@ class Port:
                     self._weakly_pulled.append(gpio)
             pin += layout.PIN_SIZE
 
-    def _without_a_tick(self, sensing: "array[int]") -> "list[int]":
-        """The writes for a tick that is left out: note why, feed the watchdog, and turn the bypasses off.
+    def _start_watchdog(self) -> None:
+        if self._feeds_watchdog:
+            WDT(timeout=port_layout.TIMEOUT_MS)
 
-        Each is an address and a value. The dead-man drops the gates and the spare outputs.
-        """
-        board, port = self._board, self._words
-        word, lines = port[port_layout.PORT_SIO_CLEAR_WORD], sensing[layout.SENSING_BYPASS_LINES]
-        if "shift_enable" in board.outputs:
-            lines = board.line(board.outputs["shift_enable"])
-            if board.idle_level("shift_enable"):
-                word = port[port_layout.PORT_SIO_SET_WORD]
-        writes = [addressof(sensing) + layout.SENSING_STALL_CAUSE * table_layout.WORD_BYTES, layout.STALL_OUT_OF_STACK]
-        writes += [self._watchdog(port_layout.WATCHDOG_LOAD), port[port_layout.PORT_WATCHDOG_COUNTS]]
-        return writes + [self._chip.sio_address + word * table_layout.WORD_BYTES, lines]
-
-    def _start_timer(self) -> None:
-        WDT(timeout=port_layout.TIMEOUT_MS)
-        self._timer.init(freq=self.tick_hz(), callback=self._tick, hard=True)
-
-    def _stop_timer(self) -> None:
+    def _stop_tick(self) -> None:
         """With no tick to feed it, the watchdog would cut a sleep short, or get in the way of a repair."""
-        self._timer.deinit()
-        mem32[self._watchdog(port_layout.WATCHDOG_CONTROL) + port_layout.CLEAR_BITS_ALIAS] = port_layout.ENABLE_WATCHDOG
+        self._interrupt.stop()
+        if self._feeds_watchdog:
+            control = self._watchdog(port_layout.WATCHDOG_CONTROL)
+            mem32[control + port_layout.CLEAR_BITS_ALIAS] = port_layout.ENABLE_WATCHDOG
 
     def _watchdog(self, word: int) -> int:
         return self._chip.watchdog_address + word * table_layout.WORD_BYTES

@@ -12,7 +12,7 @@ PORT_CLOCK_ADDRESS = 3
 PORT_WATCHDOG_ADDRESS = 4
 PORT_DEAD_MAN_ADDRESS = 5  # of its state machine's registers
 PORT_SAMPLES_ADDRESS = 6  # of this tick's five samples of the current, in the history
-PORT_WATCHDOG_COUNTS = 7  # what feeds the watchdog
+PORT_WATCHDOG_COUNTS = 7  # what feeds the watchdog. 0 once other code does that
 PORT_DEAD_MAN_REWIND = 8  # the instruction that sends the dead-man back to its loop
 PORT_ADC_POLLS = 9  # how often a tick may find the ADC busy, before it takes it for dead
 PORT_ADC_SELECT_CURRENT = 10  # the SLOT_ADC_SELECT of the channel that senses current
@@ -62,9 +62,12 @@ PORT_DEAD_MAN_PINS = 52
 PORT_OUTPUTS_REFRESHED = 53  # 1 from `refresh_outputs` until the pins have been read back
 PORT_KEPT_ADDRESS = 54  # of the words that `kept_trips.pack` keeps up to date
 PORT_SPARE_OUTPUTS = 55  # their number
-PORT_PERIOD_ADDRESS = 56  # of the word in which the timer keeps its period, in microseconds
+PORT_PERIOD_ADDRESS = 56  # of the word that holds the time to the next tick, in microseconds
 PORT_CHANCE = 57  # chooses the drift of that period
-PORT_SIZE = 58
+PORT_READING_IS_WANTED = 58  # 1 once other code has made one of the next words negative
+PORT_READINGS = 59  # one for each input of the ADC
+ADC_INPUTS = 5  # four pins, and the thermometer
+PORT_SIZE = PORT_READINGS + ADC_INPUTS
 
 # A spare output. These records follow the port's words.
 SPARE_OUTPUT = 0  # its bit in the engine's outputs. 0 ends the list
@@ -73,6 +76,18 @@ SPARE_PAD_ON = 2
 SPARE_PAD_OFF = 3
 SPARE_LINE = 4
 SPARE_SIZE = 5
+
+# The modules that hold the tick's code, as a board has them; and the places of MicroPython's functions that it may use.
+TICK_MODULES = (
+    "cellwarden.engine_core",
+    "cellwarden.ports.kept_trips",
+    "cellwarden.ports.rp2.tick",
+    "cellwarden.ports.rp2.spare_outputs",
+    "cellwarden.ports.rp2.port",
+    "cellwarden.ports.rp2.bare",
+)
+RUNTIME = (3, 4, 5, 7, 27)
+CODE_IN_FUNCTION = 12  # bytes into a viper function's object
 
 # Added to a register's address, these give an address at which a write sets, or clears, the bits that are written.
 SET_BITS_ALIAS = 0x2000
@@ -88,6 +103,7 @@ ADC_FIFO_CONTROL = 2  # FCS
 ADC_FIFO = 3  # a read takes the oldest sample out
 ADC_DIVIDER = 4  # DIV, which paces a free run. A write restarts it
 ENABLE_ADC = 1  # EN
+POWER_THERMOMETER = 1 << 1  # TS_EN
 START_ONCE = 1 << 2
 START_FREE_RUN = 1 << 3  # START_MANY
 READY = 1 << 8  # no conversion is under way

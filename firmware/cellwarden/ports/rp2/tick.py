@@ -35,15 +35,14 @@ from cellwarden.ports.bookkeeping import (
 )
 from cellwarden.ports.kept_trips import pack
 from cellwarden.ports.rp2 import port_layout
-from cellwarden.ports.sensing import refresh_outputs, sense, take_vini_sum
-from cellwarden.ports.sensing import stand_down as stand_sensing_down
+from cellwarden.ports.sensing import refresh_outputs, sense, stand_down, take_vini_sum
 
 if sys.implementation.name != "micropython":
     from cellwarden.cpython import const, inline, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from cellwarden.cpython import ViperFunction
 
 
 # A tick's samples of the current, oldest first: four from the FIFO, and its own fresh one.
@@ -85,7 +84,7 @@ _CHANCE_SHIFT = const(6)
 _CHANCE_IS_LONG = const(4)  # this bit of the sequence changes at every fourth value
 _TIMER_PERIOD = const(0)
 
-follow_spare_outputs: "Any" = None  # `spare_outputs.follow`, once a user's own family needs it
+follow_spare_outputs: "ViperFunction"  # `spare_outputs.follow`, once a user's own family needs it
 
 
 @micropython.viper
@@ -98,11 +97,11 @@ def tick(port: ptr32) -> object:
     clock = ptr32(port[port_layout.PORT_CLOCK_ADDRESS])
     began_us = clock[port_layout.CLOCK_US]
     elapsed_us = time_since_tick_began(sensing, began_us)
-    if elapsed_us < layout.MUX_SETTLING_US:  # the timer is making up for ticks that it missed
-        return None
 
     past_a_level = _take_readings(port, sensing, adc, sio, dead_man, began_us, elapsed_us)
     time_used_up = _cut_a_short(port, sensing, past_a_level)
+    if port[port_layout.PORT_READING_IS_WANTED] and not port[port_layout.PORT_IN_A_SHORT]:
+        _read_for_others(port)
     port[port_layout.PORT_RUN_BEGAN_US] = _start_free_run(port, adc, clock)
     port[port_layout.PORT_GATES_JUST_ON] = 0
     if time_used_up:
@@ -306,8 +305,9 @@ def _drift_on(port: ptr32) -> None:
 
 @inline
 def _feed_watchdog_and_dead_man(port: ptr32, sensing: ptr32, dead_man: ptr32, clock: ptr32, began_us: int) -> None:
-    watchdog = ptr32(port[port_layout.PORT_WATCHDOG_ADDRESS])
-    watchdog[port_layout.WATCHDOG_LOAD] = port[port_layout.PORT_WATCHDOG_COUNTS]
+    if port[port_layout.PORT_WATCHDOG_COUNTS]:
+        watchdog = ptr32(port[port_layout.PORT_WATCHDOG_ADDRESS])
+        watchdog[port_layout.WATCHDOG_LOAD] = port[port_layout.PORT_WATCHDOG_COUNTS]
     duration_us = clock[port_layout.CLOCK_US] - began_us
     dead_man[port_layout.DEAD_MAN_INSTRUCTION] = port_layout.FEED
     sensing[layout.SENSING_STALL_LIMIT_US] = duration_us + port_layout.LONGEST_PAUSE_US
@@ -315,17 +315,36 @@ def _feed_watchdog_and_dead_man(port: ptr32, sensing: ptr32, dead_man: ptr32, cl
 
 
 @micropython.viper
-def stand_down(port: ptr32, cause: int) -> object:
+def turn_all_off(port: ptr32, cause: int) -> object:
     """Turn the gates, the spare outputs and the bypasses off, since no tick will run for a while."""
     sensing = ptr32(port[port_layout.PORT_SENSING_ADDRESS])
     sio = ptr32(port[port_layout.PORT_SIO_ADDRESS])
     dead_man = ptr32(port[port_layout.PORT_DEAD_MAN_ADDRESS])
-    stand_sensing_down(sensing, cause)
+    stand_down(sensing, cause)
     _set_gates(port, sensing[layout.SENSING_GATES_TO_CUT])
     dead_man[port_layout.DEAD_MAN_INSTRUCTION] = port_layout.DROP_SPARES
     sio[port[port_layout.PORT_SIO_TOGGLE_WORD]] = _wrong_lines(port, sensing, sio)
     if port[port_layout.PORT_LAST_CELL_BIT]:
         _shift_bypass(port)
+    return None
+
+
+@micropython.viper
+def _read_for_others(port: ptr32) -> object:
+    """Take the readings that `guarded/adc.py` waits for."""
+    adc = ptr32(port[port_layout.PORT_ADC_ADDRESS])
+    start = port[port_layout.PORT_ADC_SELECT_CURRENT] & ~port_layout.INPUT_BITS | port_layout.START_ONCE
+    polls_left = port[port_layout.PORT_ADC_POLLS]
+    port[port_layout.PORT_READING_IS_WANTED] = 0
+    place = port_layout.PORT_READINGS
+    while place != port_layout.PORT_SIZE:
+        if port[place] < 0:
+            adc[port_layout.ADC_CONTROL] = start
+            while not adc[port_layout.ADC_CONTROL] & port_layout.READY and polls_left:
+                polls_left -= 1
+            port[place] = adc[port_layout.ADC_RESULT]
+        start += 1 << port_layout.INPUT_SHIFT
+        place += 1
     return None
 
 

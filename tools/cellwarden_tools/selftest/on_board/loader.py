@@ -3,6 +3,7 @@
 This runs as a program at the raw REPL, so its names are those of `__main__`.
 """
 
+import builtins
 import gc
 import io
 import sys
@@ -85,15 +86,15 @@ def set_installed_firmware_aside() -> None:
     supervisor: Any = sys.modules.get("cellwarden.supervisor")
     if hasattr(supervisor, "port"):
         supervisor.port.stop()
+    if guarded := sys.modules.get("cellwarden.guarded"):
+        setattr(builtins, "__import__", guarded.original_import)  # noqa: B010 (mypy refuses the assignment)
+    for name in ("machine", "umachine", "rp2"):
+        sys.modules.pop(name, None)
+    globals().update(sys=__import__("sys"), machine=__import__("machine"), rp2=None)
     if sys.platform == "esp32":  # its watchdog cannot be stopped
         machine.WDT(timeout=3_600_000)
-    guarded: Any = sys.modules.get("machine")
-    if hasattr(guarded, "_with_gates_off"):
-        sys.modules["machine"] = globals()["machine"] = guarded._machine
-        del sys.modules["umachine"]
-        guarded._with_gates_off = None  # or whatever still refers to that module would keep all the rest alive
     for name in [name for name in sys.modules if name.startswith("cellwarden")]:
-        del sys.modules[name]
+        sys.modules.pop(name).__dict__.clear()  # or whatever still refers to one of them would keep all the rest alive
     globals().pop("cellwarden", None)
     gc.collect()
     vfs.mount(_InRam(), _FOLDER)

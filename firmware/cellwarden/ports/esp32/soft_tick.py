@@ -1,18 +1,28 @@
-"""Wait for a tick that is a soft callback, as on an ESP32.
+"""A tick that is a soft callback runs on the stack of the code that it interrupts, and not inside another callback."""
 
-MicroPython runs no callback inside another. So in a handler of `Pin.irq`, the tick runs only if it is called.
-"""
-
+import sys
 import time
 
 import micropython
 
+from cellwarden import chips
 from cellwarden.board import layout
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
     from collections.abc import Callable
+
+_XTENSA = 10  # MicroPython's number for that architecture
+_TICK_BYTES = 1230  # as measured on the stand-in, with some to spare
+
+
+def deepest_stack() -> int:
+    """The most bytes of stack that may be in use as a tick begins. The sizes are those of MicroPython 1.26 to 1.28."""
+    usable = 16384 - 1024 - 2048  # less MicroPython's margin, and a buffer in `RTC.memory()`
+    if chips.architecture_of(getattr(sys.implementation, "_mpy", 0)) != _XTENSA:
+        usable = 8192 - 256  # the emulated stand-in has an RP2040's stack
+    return usable - _TICK_BYTES
 
 
 def wait_for_soft_tick(tick: "Callable[[object], object]", sensing: "array[int]") -> None:

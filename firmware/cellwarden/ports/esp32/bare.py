@@ -1,0 +1,69 @@
+"""An ESP32 with nothing attached. Its tick is a soft callback, as that of a real board is."""
+
+import sys
+import time
+
+from machine import Pin, Timer
+from micropython import stack_use
+
+from cellwarden.board import layout
+from cellwarden.ports.made_up import BarePort, judge_made_up_inputs
+from cellwarden.ports.bookkeeping import end_tick, time_since_tick_began
+from cellwarden.ports.esp32.soft_tick import deepest_stack, wait_for_soft_tick
+
+if sys.implementation.name != "micropython":
+    from cellwarden.cpython import const, micropython, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable
+    from typing import Any
+
+    from cellwarden.board import Board
+
+ticks_us: "Any" = time.ticks_us  # the tick does its own arithmetic on it
+_STALL_LIMIT_US = const(40_000)
+
+
+class Port(BarePort):
+    def __init__(self, board: "Board") -> None:
+        self._timer = Timer(0)
+        super().__init__(board)
+
+    def start(self, sensing: "array[int]", table: "array[int]") -> None:
+        super().start(sensing, table)
+        sensing[layout.SENSING_TICK_BEGAN_US], sensing[layout.SENSING_STALL_LIMIT_US] = ticks_us(), _STALL_LIMIT_US
+        board = self._board
+        led = Pin(board.outputs["led"]).value if board.outputs else int  # without an LED, any built-in function will do
+        self._tick = _make_tick(sensing, deepest_stack(), led, board.idle_level("led"))
+        self.resume()
+
+    def stop(self) -> None:
+        self._timer.deinit()
+        super().stop()
+
+    def resume(self) -> None:
+        self._timer.init(mode=Timer.PERIODIC, freq=self.tick_hz(), callback=self._tick)
+
+    def let_tick_run(self) -> None:
+        wait_for_soft_tick(self._tick, self._sensing)
+
+
+def _make_tick(words: "Any", deepest: int, led: "Any", dark_level: int) -> "Callable[[object], Any]":
+    @micropython.viper
+    def tick(timer: object) -> object:
+        sensing = ptr32(words)
+        began_us = int(ticks_us())
+        elapsed_us = time_since_tick_began(sensing, began_us)
+        if elapsed_us < layout.MUX_SETTLING_US:  # callbacks that were queued meanwhile
+            return None
+        if int(stack_use()) > int(deepest):  # half a tick would be worse than none
+            sensing[layout.SENSING_STALL_CAUSE] = layout.STALL_OUT_OF_STACK
+            return None
+        led(int(judge_made_up_inputs(sensing, began_us)) ^ int(dark_level))
+        duration_us = time_since_tick_began(sensing, int(ticks_us()))
+        end_tick(sensing, duration_us)
+        return None
+
+    return tick
