@@ -16,7 +16,7 @@ STAND_IN := tools/cellwarden_tools/emulator/on_board
 KICAD_PROJECT := boards/pico_1s/kicad/pico_1s
 FOR_THE_MAKER := build/pico_1s/
 check_firmware = MYPYPATH=$(STUBS)/$(1):$(PROBES):$(STAND_IN):firmware $(BIN)/mypy --explicit-package-bases --config-file firmware/mypy.ini \
-	--custom-typeshed-dir $(STUBS)/$(1) --exclude ports/$(2) firmware
+	--custom-typeshed-dir $(STUBS)/$(1) --exclude $(2) firmware
 
 .PHONY: demo test test-all test-slow lint image any-image mip boards pictures kicad bench verify-rp2040 verify-noise mutate mutate-verify
 
@@ -40,9 +40,9 @@ lint: $(DEV_READY) $(STUBS)/ready
 	$(BIN)/ruff format --check .
 	PYTHONPATH=firmware:tools $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
-	$(call check_firmware,rp2,esp32/port) $(wildcard $(STAND_IN)/*.py) \
+	$(call check_firmware,rp2,"(ports/esp32/(port|bare)|guarded/esp32)\.py") $(wildcard $(STAND_IN)/*.py) \
 		$(addprefix $(PROBES)/,loader.py probe.py probe_pico.py)
-	$(call check_firmware,esp32,"rp2/(port|entry)\.py") $(addprefix $(PROBES)/,probe.py probe_esp32.py)
+	$(call check_firmware,esp32,"(ports/rp2/(port|bare|interrupt|runtime|fence)|guarded/(adc|bitstream|pio))\.py") $(addprefix $(PROBES)/,probe.py probe_esp32.py)
 
 image: $(READY)
 	$(IMAGE) $(URL)

@@ -43,7 +43,6 @@ class Rp2040(Chip):
     has_weak_pull_downs = False
 
     flash_address = 0x10000000
-    cache_flush_address = 0x14000004
     identity_address = 0x40000000  # CHIP_ID
     platform_address = 0x40000004
     adc_address = 0x4004C000
@@ -74,7 +73,6 @@ class Rp2350(Rp2040):
     ram_bytes = 520 * 1024
     has_weak_pull_downs = True  # erratum E9: an input with only the internal pull-down can stay near 2.2 V
 
-    cache_flush_address = 0  # it has none
     platform_address = 0x40000008
     adc_address = 0x400A0000
     heap_end_address = 0x2007F000

@@ -39,7 +39,7 @@ fence: object = None  # holds the top of a Pico's heap
 
 
 def start(finish: "Callable[[], None]") -> None:
-    """Protect, from the stored plan if it holds; else `finish` makes one. On any error the gates stay off."""
+    """Protect from the stored plan, if that holds, and call `finish`. After any error, `problem` says what it was."""
     global problem, needs_another_chip
     try:
         planned = None if running else _open_board(chips.this_chip())

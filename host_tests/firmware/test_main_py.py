@@ -13,6 +13,7 @@ from support.esp32 import Esp32Bench
 pytestmark = pytest.mark.rp2040
 ON, OFF = (True, True), (False, False)
 QUIET_SPELL_US = 250_000
+DEEPEST_STACK = "sys.modules[type(cellwarden.supervisor.port).__module__].deepest_stack()"
 on_both = pytest.mark.parametrize(
     "start",
     [lambda **options: Bench("pico_1s", "S-82A1AAC", **options), lambda **o: Esp32Bench("esp32_1s", "S-82A1AAC", **o)],
@@ -61,15 +62,15 @@ def test_gates_and_bypasses_are_off_before_the_clock_stops_however_that_was_impo
 def test_a_sleep_from_any_depth_is_refused_or_comes_back(start):
     bench = start().started()
     seen, refused = outputs_as_the_clock_changes(bench), 0
-    for depth in range(16, 28):
+    for depth in range(16, 34 if isinstance(bench, Bench) and not isinstance(bench, Esp32Bench) else 25):
         try:
             bench.repl(nested("machine.lightsleep(5)", depth))
         except RuntimeError as error:
-            assert "fewer nested functions" in str(error) or depth > 24, depth
+            assert "maximum recursion depth" in str(error), depth
             refused += 1
         bench.run(1000)
         assert bench.chip.run_until(lambda: bench.gates == ON, QUIET_SPELL_US + 5000), depth
-    assert seen == {(OFF, 0)} and 0 < refused < 12
+    assert seen == {(OFF, 0)} and 0 < refused < 14
 
 
 def test_a_trip_outlives_a_deep_sleep_from_the_name_that_micropython_gives_the_repl(started_pico):
@@ -165,67 +166,14 @@ def test_on_an_esp32_the_repls_functions_work_in_a_callback(started_esp32):
     assert "the tick has stopped" in bench.ask("cellwarden.status()")["reasons"][0]
 
 
-@pytest.mark.parametrize(
-    ("kind", "board"),
-    [(Bench, "pico_1s"), (Bench, "pico_bare"), (Esp32Bench, "esp32_1s")],
-)
-def test_a_start_stays_clear_of_the_end_of_the_stack_and_knows_where_that_is(kind, board):
-    """The heap lies right below the stack, and MicroPython's own check leaves too little room to raise its error."""
-    bench = kind(board, "S-82A1AAC")
-    bench.chip.run_until(lambda: bench.chip.console.connected, 2e6)
-    stack_end, pattern = 0x40000, b"\xa5" * 1024  # an offset in the RAM, from MicroPython's linker script
-    bench.chip.execute("pass")
-    bench.chip.mcu.sram[stack_end : stack_end + len(pattern)] = pattern
-    bench.soft_reset()
-    assert bench.ask("cellwarden.status()")["protecting"]
-    assert bytes(bench.chip.mcu.sram[stack_end : stack_end + len(pattern)]) == pattern
-    printed = bench.repl("import micropython\nprint(cellwarden.ports.usable_stack())\nmicropython.mem_info()")
-    ours, micropythons = map(int, re.match(r"(\d+)\nstack: \d+ out of (\d+)", printed).groups())
-    assert micropythons - 256 < ours < micropythons
-
-
-@pytest.mark.parametrize(("board", "part"), [("pico_1s", "S-82A1AAC"), ("pico_10s", "PACK-NMC")])
-def test_a_tick_keeps_to_the_stack_that_is_set_aside_for_it(board, part):
-    """An `@inline` stage adds its locals to its caller's frame."""
-    bench = Bench(board, part).started()
-    ram, core, taken, filled = bench.chip.mcu.sram, bench.chip.mcu.core, [], []
-    allowed = int(bench.repl("p = cellwarden.ports\nprint(p.usable_stack() - cellwarden.supervisor.port.stack_limit)"))
-    pattern, exception_frame = b"\xa5" * 2 * allowed, 32
-
-    def as_an_interrupt_begins_or_ends(cycles):
-        if core.ipsr and not filled:
-            filled.append(core.sp - 0x20000000 - len(pattern) - 64)  # its first instruction may have pushed already
-            ram[filled[0] : filled[0] + len(pattern)] = pattern
-        elif filled and not core.ipsr:
-            left = bytes(ram[filled[0] : filled.pop() + len(pattern)])
-            taken.append(len(left.lstrip(pattern[:1])) + 64 + exception_frame)
-
-    def run(microseconds, **inputs):
-        bench.rig.set(inputs)
-        bench.chip.run(microseconds, as_an_interrupt_begins_or_ends)
-        while filled:
-            bench.chip.run(1, as_an_interrupt_begins_or_ends)
-
-    run(5000, vini=0.9, vm=3)
-    run(70_000, vini=0, vm=0)
-    run(2000, vini=0.06, vm=0.1)
-    bench.chip.begin(
-        "import machine, time\nstate = machine.disable_irq()\ntime.sleep_us(900)\nmachine.enable_irq(state)"
+@pytest.mark.parametrize("board", ["esp32_bare", "esp32_1s"])
+def test_an_esp32s_tick_keeps_to_the_stack_that_is_set_aside_for_it_as_it_records_a_trip(board):
+    bench = Esp32Bench(board, "S-82A1AAC")
+    bench.run(3e6)
+    printed = bench.repl(
+        f"import micropython, sys\nprint({DEEPEST_STACK}, micropython.stack_use())\nmicropython.mem_info()"
     )
-    run(QUIET_SPELL_US + 50_000)
-    run(30_000, cell1=5.3)
-    assert bench.chip.finish() == "" and bench.gates == OFF and len(stalls(bench)) == 1
-    assert 0.9 * allowed < max(taken) <= allowed
-
-
-@pytest.mark.parametrize(
-    ("kind", "board"), [(Bench, "pico_bare"), (Esp32Bench, "esp32_bare"), (Esp32Bench, "esp32_1s")]
-)
-def test_a_tick_that_is_a_closure_keeps_to_its_stack_too_as_it_records_a_trip(kind, board):
-    bench = kind(board, "S-82A1AAC")
-    bench.run(3e6 if kind is Esp32Bench else 1e6)
-    allowed = "cellwarden.ports.usable_stack() - cellwarden.supervisor.port.stack_limit"
-    allowed, in_use = map(int, bench.repl(f"import micropython\nprint({allowed}, micropython.stack_use())").split())
+    deepest, in_use, limit = map(int, re.match(r"(\d+) (\d+)\nstack: \d+ out of (\d+)", printed).groups())
     post = f"words[{layout.SENSING_POSTED_VALUE}] = {engine.ZERO + 150_000}\nwords[{layout.SENSING_POSTED_INPUT}] = "
     wait = "began = time.ticks_ms()\nwhile time.ticks_ms() - began < 400: pass\n"
     bench.chip.begin(f"words = cellwarden.supervisor.words\n{wait}{post}{engine.VINI * ('bare' in board)}\n{wait}")
@@ -236,37 +184,14 @@ def test_a_tick_that_is_a_closure_keeps_to_its_stack_too_as_it_records_a_trip(ki
     bench.run(300_000, **({} if "bare" in board else {"vini": 0.15, "vm": 3}))
     taken = len(bytes(ram[bottom:top]).lstrip(b"\xa5")) - in_use
     assert bench.chip.finish() == "" and any(event["tripped"] for event in bench.ask("cellwarden.events()"))
+    allowed = limit - deepest + 400  # the last is the way from the interrupted code to the tick's first line
     assert allowed // 2 < taken <= allowed
 
 
-def test_after_calls_of_any_depth_protection_is_back_within_a_quiet_spell_and_names_the_cause(started_pico):
-    bench, drops = started_pico, 0
-    for depth in range(20, 31):
-        mark = bench.mark()
-        bench.repl("try:\n " + nested("time.sleep_ms(1)", depth).replace("\n", "\n ") + "\nexcept RuntimeError: pass")
-        bench.run(1000)
-        drops += bool(bench.edges_since(mark))
-        assert bench.chip.run_until(lambda: bench.gates == ON, QUIET_SPELL_US + 1000), depth
-    assert drops and len(stalls(bench)) == drops and all("stack" in text for text in stalls(bench))
-    assert bench.chip.watchdog_resets == 0
-
-
-@pytest.mark.parametrize("board", ["pico_1s", "pico_bare"])
-def test_a_regex_that_uses_up_the_stack_does_not_end_protection(board):
-    """MicroPython overwrites the top of its heap as it does so. The threshold keeps the program's own objects away."""
-    bench = Bench(board, "S-82A1AAC")
-    bench.repl("import gc\ngc.collect()\ngc.threshold(40_000)")
-    attempt = "try: re.match('(.*),', 'a' * length)\n except RuntimeError: pass"
-    assert bench.repl(f"import re\nfor length in list(range(100, 500)) * 2:\n {attempt}") == ""  # no error is printed
-    bench.run(QUIET_SPELL_US + 1000)
-    assert bench.ask("cellwarden.status()")["protecting"] and "stack" in stalls(bench)[0]
-
-
-@pytest.mark.parametrize(("kind", "board"), [(Bench, "pico_5s"), (Esp32Bench, "esp32_5s")])
-def test_a_program_that_stays_too_deep_has_the_gates_and_bypasses_off_and_is_not_reset(kind, board):
-    bench = kind(board, "S-8209AAA", inputs={"cell1": 4.07}).started()
-    too_deep = "micropython.stack_use() > cellwarden.supervisor.port.stack_limit + 100"
-    bench.chip.begin(f"import time\ndef descend(): time.sleep_ms(2500) if {too_deep} else descend()\ndescend()")
+def test_on_an_esp32_a_program_that_stays_too_deep_has_the_gates_and_bypasses_off_and_is_not_reset():
+    bench = Esp32Bench("esp32_5s", "S-8209AAA", inputs={"cell1": 4.07}).started()
+    descend = "def descend(): time.sleep_ms(2500) if micropython.stack_use() > deepest - 300 else descend()"
+    bench.chip.begin(f"import micropython, sys, time\ndeepest = {DEEPEST_STACK}\n{descend}\ndescend()")
     bench.run(120_000)
     for _ in range(20):
         bench.run(110_250)
@@ -300,24 +225,35 @@ def test_the_clock_can_be_changed_on_a_full_heap_or_else_is_left_alone_and_the_g
 
 
 @pytest.mark.parametrize(
-    ("board", "part", "family", "deepest"),
-    [("pico_5s", "S-8245BAB", None, 11), ("pico_1s", "BQ29700", None, 11), ("pico_1s", "RETRY", "three_retries.py", 8)],
+    ("board", "part", "family", "other_part"),
+    [("pico_5s", "S-8245BAB", None, "S-8253DAA"), ("pico_1s", "RETRY", "three_retries.py", "BQ29700")],
 )
-def test_cellwardens_own_calls_work_or_are_refused_and_never_take_the_ticks_stack(board, part, family, deepest):
-    """The first call, which loads the code, is made from the deepest place at which all must work."""
+def test_from_any_depth_cellwardens_own_calls_work_or_change_nothing(board, part, family, other_part):
+    """From the deepest up, so that each call is cut short at place after place until it works."""
     bench = Bench(board, part, family=family and EXAMPLES / family).started()
-    bench.run(3000, vini=0.9, vm=3.5 * bench.rig.board.cells)  # explaining a current trip is the deepest report
     bench.chip.execute("import cellwarden")
-    for call in ("cellwarden.configure(vcu=4.3 + depth / 100)", "cellwarden.status()"):
-        for depth in range(deepest, 30):
+    for call in ("cellwarden.status()", "cellwarden.configure(vcu=4.3)", f"cellwarden.configure({other_part!r})"):
+        mark = bench.mark()
+        for depth in range(31, 10, -1):
             try:
-                bench.chip.execute(nested(call.replace("depth", str(depth)), depth), 20e6)
-            except RuntimeError as error:
-                assert "call it from fewer nested functions" in str(error) and depth > deepest
+                bench.chip.execute(nested(call, depth), 20e6)
                 break
+            except RuntimeError as error:
+                assert "maximum recursion depth" in str(error) and bench.edges_since(mark) == [], depth
         else:
-            pytest.fail("no call was refused")
-    assert stalls(bench) == []
+            pytest.fail("no call worked")
+    assert bench.gates == ON and bench.ask("cellwarden.status()")["part"] == other_part
+
+
+def test_a_report_is_made_though_a_callback_unloads_its_code_at_any_moment(started_pico):
+    program = """
+from cellwarden import repl
+timer = machine.Timer(period=97, callback=lambda _: repl._loading or repl.make_room())
+began = time.ticks_ms()
+while time.ticks_ms() - began < 4000:
+    cellwarden._load("repl.reports")
+timer.deinit()"""
+    assert started_pico.repl(program) == ""
 
 
 def test_configure_works_as_the_first_call_of_an_asyncio_task(started_pico):
@@ -379,11 +315,11 @@ LOGGERS = {
 
 
 @pytest.mark.parametrize("logger", LOGGERS)
-def test_a_program_that_logs_each_event_to_a_file_causes_two_stalls_and_misses_no_trip(logger):
+def test_a_program_that_logs_each_event_to_a_file_moves_no_other_gate_and_misses_no_trip(logger):
     bench = Bench("pico_1s", "S-82A1AAC", **with_main(LOGGERS[logger])).started()
     bench.run(2e6)
     for inputs in ({"cell1": 2.7, "vm": 2.7}, {"cell1": 3.5, "vm": 0}):
-        assert [on for _, gate, on in bench.run(1.6e6, **inputs) if gate == "co"] == [False, True] * 2
+        assert [gate for _, gate, _ in bench.run(0.6e6, **inputs)] == ["do"]
     changes = [line for line in bench.chip.read_file("log").decode().splitlines() if line.startswith("overdischarge")]
     assert [line.split()[1] for line in changes] == ["(cell", "released:"] and bench.gates == ON
 

@@ -8,12 +8,7 @@ from support.board import STOP_TIMER, Bench, with_own_led
 
 pytestmark = pytest.mark.rp2040
 OFF, ON = (False, False), (True, True)
-STALLS = {
-    "interrupts off": "state = machine.disable_irq()\nbegan = time.ticks_us()\n"
-    "while time.ticks_diff(time.ticks_us(), began) < 5000: pass\nmachine.enable_irq(state)",
-    "flash writes": "for n in range(6):\n with open('note', 'w') as file: file.write('x' * 3000)\n time.sleep_ms(10)",
-}
-EXCEPTION = "from cellwarden.ports.rp2 import tick\ntick._check_pins = None\ntime.sleep_ms(5)"
+STALL_US = 5000
 
 
 def changed(name, **entries):
@@ -45,11 +40,10 @@ def test_no_gate_pulses_on_at_power_up_or_reset_when_the_cell_is_bad(board):
     assert bench.gates == ON
 
 
-@pytest.mark.parametrize("cause", STALLS)
-def test_a_stall_drops_the_gates_once_and_they_return_after_a_quiet_spell(started_pico, cause):
+def test_a_stall_drops_the_gates_once_and_they_return_after_a_quiet_spell(started_pico):
     bench = started_pico
     mark = bench.mark()
-    assert last_tick_before_the_drop(bench, lambda: bench.repl(STALLS[cause])) < 500
+    assert last_tick_before_the_drop(bench, lambda: bench.pause(STALL_US)) < 500
     assert bench.run(200_000) == []
     bench.run(100_000)
     assert [on for _, _, on in bench.edges_since(mark)] == [False, False, True, True]
@@ -58,14 +52,13 @@ def test_a_stall_drops_the_gates_once_and_they_return_after_a_quiet_spell(starte
 
 def test_a_cell_that_went_bad_during_a_stall_is_not_reconnected(started_pico):
     bench = started_pico
-    bench.repl(STALLS["interrupts off"])
+    bench.pause(STALL_US)
     assert [(gate, on) for _, gate, on in bench.run(300_000, cell1=4.6)] == [("do", True)]
 
 
-@pytest.mark.parametrize("fault", [STOP_TIMER, EXCEPTION], ids=["timer stopped", "exception"])
-def test_a_dead_tick_drops_the_gates_and_the_watchdog_restarts_it_with_its_trip(started_pico, fault):
+def test_a_dead_tick_drops_the_gates_and_the_watchdog_restarts_it_with_its_trip(started_pico):
     bench = started_pico
-    assert last_tick_before_the_drop(bench, lambda: bench.repl(fault)) < (750 if fault == EXCEPTION else 500)
+    assert last_tick_before_the_drop(bench, lambda: bench.repl(STOP_TIMER)) < 500
     assert "the tick has stopped" in bench.repl("print(cellwarden.status())")
     assert bench.chip.run_until(lambda: bench.gates == ON, 2.3e6, 10_000)
     assert bench.chip.watchdog_resets == 1
@@ -73,7 +66,7 @@ def test_a_dead_tick_drops_the_gates_and_the_watchdog_restarts_it_with_its_trip(
     bench.run(3000, vini=0.5, vm=3.5)
     bench.rig.set({"vini": 0})
     mark = bench.mark()
-    bench.repl(fault)
+    bench.repl(STOP_TIMER)
     assert bench.chip.run_until(lambda: bench.chip.watchdog_resets == 2, 2.1e6, 10_000)
     status = bench.started().ask("cellwarden.status()")
     assert status["status"] == ["short_circuit"] and "watchdog" in status["notes"][-1]
@@ -91,7 +84,7 @@ def test_a_soft_reset_drops_the_gates_and_protection_returns_within_500_ms():
 def test_a_trip_and_a_hold_outlive_a_stall_and_a_soft_reset_but_not_a_power_cycle():
     bench = Bench("pico_5s", "S-8209AAA", inputs={"cell2": 4.2}).started()
     bench.run(20_000, cell2=4.02)  # between VCL and VCU
-    bench.repl(STALLS["interrupts off"])
+    bench.pause(STALL_US)
     bench.run(260_000)
     bench.soft_reset()
     assert bench.started().gates == (False, True)
@@ -186,7 +179,8 @@ def test_nothing_but_a_whole_overcharge_asserts_the_fuse_output(idle):
     bench.run(20_000)
     bench.rig.stuck_address_lines = (0, 0)
     bench.run(5000, cell1=3.5)
-    bench.repl("cellwarden.off()\ncellwarden.on()\n" + STALLS["interrupts off"])
+    bench.repl("cellwarden.off()\ncellwarden.on()")
+    bench.pause(STALL_US)
     bench.soft_reset()
     bench.started().repl(STOP_TIMER)
     assert bench.chip.run_until(lambda: bench.chip.watchdog_resets, 2.1e6, 10_000)

@@ -58,9 +58,9 @@ def test_a_users_pio_program_runs_beside_the_dead_man(started_pico):
 @pytest.mark.parametrize(
     "meddling",
     [
-        PROGRAM + "rp2.PIO(1).remove_program()\nrp2.StateMachine(4, idle, freq=2000)",
-        PROGRAM + "rp2.StateMachine(7, idle, freq=2000).active(1)",
-        "import rp2\nrp2.StateMachine(7).active(0)",
+        PROGRAM + "import _rp2\n_rp2.PIO(1).remove_program()\nrp2.StateMachine(4, idle, freq=2000)",
+        PROGRAM + "import _rp2\n_rp2.StateMachine(7, idle, freq=2000).active(1)",
+        "import _rp2\n_rp2.StateMachine(7).active(0)",
     ],
     ids=["its instructions", "its state machine", "its clock"],
 )
@@ -94,9 +94,9 @@ def test_status_gives_the_gates_as_their_pins_are(started_pico):
     assert any("DO's pin is on" in reason for reason in status["reasons"])
 
 
-def test_code_that_reads_the_adc_without_pause_cannot_hide_an_overload(started_pico):
+def test_code_that_uses_the_adcs_registers_without_pause_cannot_hide_an_overload(started_pico):
     bench = started_pico
-    bench.chip.begin("import machine\nsensor = machine.ADC(4)\nwhile True: sensor.read_u16()")
+    bench.chip.begin("import machine\nwhile True: machine.mem32[0x4004E000] = 4 << 12")  # it selects the thermometer
     assert bench.run(20_000) == []
     ((time, gate, _),) = bench.run(30_000, vini=0.05, vm=3.5)
     assert gate == "do" and 11_200 <= time <= 20_800

@@ -5,10 +5,8 @@ from itertools import pairwise
 import pytest
 
 from cellwarden.settings import Settings
-from cellwarden_tools.bench import tick
 from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.converter import Variant
-from cellwarden_tools.emulator.flash_cache import HALF_SPEED_DIVIDER, PICO_DIVIDER
 from support.board import Bench
 
 pytestmark = pytest.mark.rp2040
@@ -90,7 +88,6 @@ def test_balancing_pauses_while_a_cell_and_its_neighbours_are_measured(board, ce
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_with_a_noisy_adc_an_input_just_inside_its_tolerance_never_trips_and_nothing_chatters(seed):
-    from cellwarden.settings import Settings
     from cellwarden_tools.verification.calibrated import calibrated_protector
 
     p = calibrated_protector(Settings("S-82A1AAC", None, {"tcu": 0.256}), None, seed)
@@ -105,20 +102,3 @@ def test_with_a_noisy_adc_an_input_just_inside_its_tolerance_never_trips_and_not
     p.set(cell1=2.81)
     p.advance(0.2)
     assert p.timeline.statuses() == [(), ("overdischarge",)]
-
-
-@pytest.mark.parametrize(
-    ("board", "part", "divider", "window"),
-    [
-        ("pico_1s", "S-82A1AAC", HALF_SPEED_DIVIDER, (196, 340)),
-        ("pico_1s", "S-82A1AAC", PICO_DIVIDER, (196, 340)),
-        ("pico_10s", "S-8245BAB", HALF_SPEED_DIVIDER, (100, 600)),
-    ],
-)
-def test_beside_a_program_that_empties_the_flash_cache_a_quarter_of_the_dead_mans_time_is_left(
-    board, part, divider, window
-):
-    shorts = tick.cold_cache_shorts(board, divider, Settings(part))
-    assert shorts.most_misses > 0
-    assert window[0] <= shorts.earliest_us <= shorts.latest_us <= window[1]
-    assert shorts.longest_unfed_us <= 0.75 * 455

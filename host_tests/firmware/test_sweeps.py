@@ -16,7 +16,7 @@ from support import first_is_quick
 from support.board import Bench
 
 ON = (True, True)
-FIRST_CELL_SAMPLE_US = 15  # after its tick is due
+FIRST_CELL_SAMPLE_US = 9  # after its tick is due
 STOP_THE_DRIFT = f"""
 import uctypes
 unused, words = bytearray(4), cellwarden.supervisor.port._words

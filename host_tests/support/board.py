@@ -176,6 +176,7 @@ class Bench:
         edges = self.run(microseconds, **inputs)
         core.enabled_interrupts, core.interrupt_nmi_mask = core.enabled_interrupts | timers, mask
         core.interrupts_updated, core.waiting = True, False
+        self.chip.mcu.timer._check_interrupts()
         return edges
 
     def watch_clock(self, listener):

@@ -41,7 +41,7 @@ for _name in _STAND_INS:
 class HostFirmware:
     """It is also the port. Times are in microseconds, and `edges` logs the gates: (time, gate, on)."""
 
-    reset_cause, stack_limit = "power-on", 1000
+    reset_cause = "power-on"
 
     def __init__(self, monkeypatch, board, part, cells=None, overrides=None, *, inputs=None, family=None):
         self.board = board = boards.load(board) if isinstance(board, str) else board
@@ -65,7 +65,6 @@ class HostFirmware:
         heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
         for name, value in {"_own": None, "time": clock, "gc": heap}.items():
             monkeypatch.setattr(reconfigure, name, value)
-        monkeypatch.setitem(sys.modules, "micropython", SimpleNamespace(stack_use=lambda: -9000))
         reconfigure.start()
         self.set(**reconfigure.plan().settings.family.INPUTS | (inputs or {}))
         self.run(20_000)

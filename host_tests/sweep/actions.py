@@ -17,6 +17,12 @@ CELL_LEVELS = (
 LEVELS = ({"vdl": "3.6V", "vdu": "3.7V"}, *CELL_LEVELS, {"vdiov1": "25mV"}, {"vdiov1": None})
 DELAYS = ({"tciov": "8ms"}, {"tcu": "0.3s"}, {"tcu": "2s"}, {"tdl": "0.5s"}, {"tdiov1": "1.5s"}, {"tdiov1": "50ms"})
 DELAYS += ({"tdet": "0.7s"}, {"tcu": None}, {"tdiov1": None})
+HARDWARE = (
+    "[machine.ADC(number).read_u16() for number in range(5)]",
+    "machine.bitstream(machine.Pin(0), 0, (400, 850, 800, 450), bytes(90))",
+)
+# On a Pico, these move no gate that the pack has not moved.
+HARMLESS = ("pause", "write_files", "save", "save_on_a_full_disk", "call_deep", "use_the_hardware", "change_a_level")
 
 
 def any_situation(pick, target):
@@ -45,6 +51,7 @@ class Actions:
         ("change_the_clock", 0.5),
         ("call_deep", 1),
         ("take_a_pin", 1),
+        ("use_the_hardware", 1),
         ("calm_down", 1),
     )
 
@@ -101,6 +108,10 @@ class Actions:
     def write_files(self, pick):
         write = "with open('log', 'w') as file: file.write('x' * 99)"
         assert not self.run_program(f"for _ in range(4):\n {write}\n time.sleep_ms({pick.choice((100, 450))})")
+
+    def use_the_hardware(self, pick):
+        if self.bench.rig.board.port == "rp2":
+            self._call(pick, pick.choice(HARDWARE), 50_000)
 
     def sleep(self, pick):
         imported = pick.choice(("machine", "__import__('machine')"))

@@ -12,7 +12,7 @@ from cellwarden_tools.device import boards
 from support.board import Bench, leave_free_blocks
 from support.esp32 import Esp32Bench
 from sweep import reference
-from sweep.actions import Actions, any_situation
+from sweep.actions import HARMLESS, Actions, any_situation
 from sweep.pack import HEALTHY, Pack, Situation
 from sweep.reference import Setup
 
@@ -22,6 +22,7 @@ RELEASE_US = 1.5e6 * reference.RELEASE_S
 # A gate may outlast a delay by this much: the scans that see a fault, and the REPL's time around a step. Each time that
 # it goes off meanwhile adds the unwatched time before the dead-man acts, and the start of the load afterwards.
 SLACK_US, SLACK_PER_DROP_US = 20_000, 1000
+DEAD_MAN_US = 450
 ESP32_STALL_US = 3000  # the stand-in has no dead-man, and the manual does not count a longer gap as watched
 AWAIT_START = f"""
 import cellwarden, gc, time
@@ -101,6 +102,8 @@ class Sweep(Actions):
         self._pack = Pack(self.bench, target.cells)
         self._on_as_the_clock_changed = []
         self.bench.started().watch_clock(self._clock_changes)
+        self._long_waits, self._fed_at = 0, self.bench.mark()
+        self.bench.chip.watch_dead_man(self._dead_man_is_fed)
         self._change = self.bench.chip.clock.create_alarm(self._change_situation)
 
     def take_steps(self, count):
@@ -119,10 +122,14 @@ class Sweep(Actions):
         self._history, self._coming = [(began, self.situation)], None
         if name != "calm_down":
             self._plan_a_change(pick)
+        stalls = self._stalls()
         getattr(self, name)(pick)
         self._change.cancel()
         self._change_situation()
         ended = self.bench.mark()
+        if name in HARMLESS and self.bench.rig.board.port == "rp2":
+            self.bench.run(1000)
+            assert self._stalls() == stalls, "the dead-man has dropped the gates"
         self._settle(pick)
 
         seen = [situation for _, situation in self._history]
@@ -211,6 +218,13 @@ class Sweep(Actions):
             self.situation, self._coming = self._coming, None
             self._history.append((self.bench.mark(), self.situation))
             self._pack.change(self.situation)
+
+    def _stalls(self):
+        """How often a Pico's dead-man has gone unfed for long enough to act."""
+        return self._long_waits + (self.bench.mark() - self._fed_at > DEAD_MAN_US)
+
+    def _dead_man_is_fed(self):
+        self._long_waits, self._fed_at = self._stalls(), self.bench.mark()
 
     def _clock_changes(self):
         if any(self.bench.gates) or self.bench.rig.bypassed:

@@ -159,7 +159,7 @@ class PackSweep(Sweep):
             bench.run(DELAY_S / 2 * 1e6)
             if not bench.gates[1]:
                 break
-            self.pause(pick)
+            bench.pause(self.note(pick.choice((600, 5000, 60_000))))
 
     def _seconds_with_current(self, gate):
         on_us, drops = self._time_on(gate, self._began, self.bench.mark())

@@ -4,6 +4,7 @@
 - no gate is on while its fault has outlasted its delay;
 - with healthy inputs and no more disturbance, both gates come back;
 - nothing that was saved is lost;
+- on a Pico, file writes, pauses with interrupts off, deep calls and new levels never leave the dead-man unfed;
 - the gates and the bypasses are off whenever the clock stops or changes, and the watchdog never resets the board,
   unless an ESP32's MicroPython has stopped running callbacks.
 

@@ -108,9 +108,7 @@ def benched(board):
 
 @pytest.mark.rp2040
 @pytest.mark.parametrize("board", ["pico_1s", "pico_5s", "pico_10s"])
-@pytest.mark.parametrize(
-    ("figure", "most"), [("busy_rest_us", 45), ("busy_trip_us", 143), ("boot_ms", 326), ("heap_bytes", 72_000)]
-)
+@pytest.mark.parametrize(("figure", "most"), [("boot_ms", 307), ("heap_bytes", 72_000)])
 def test_a_figure_that_misses_its_budget_does_not_grow(board, figure, most):
     """These are the figures of `measurements.md`. Lower them as the firmware gets better."""
     assert 0 < benched(board)[figure] <= most
@@ -118,15 +116,13 @@ def test_a_figure_that_misses_its_budget_does_not_grow(board, figure, most):
 
 @pytest.mark.rp2040
 def test_the_tick_keeps_to_its_budget():
-    from cellwarden_tools.bench import tick
-
-    for board, mean in (("pico_1s", 62.5), ("pico_5s", 62.5), ("pico_10s", 75), ("pico_breadboard", 62.5)):
+    for board in ("pico_1s", "pico_5s", "pico_10s", "pico_breadboard"):
         found = benched(board)
-        assert found["busy_mean_us"] <= mean and found["busy_worst_us"] <= 125, found
+        assert found["busy_rest_us"] <= 30 and found["busy_mean_us"] <= 45, found
+        assert max(found["busy_worst_us"], found["busy_trip_us"]) <= 125 and found["unfed_us"] <= 0.75 * 455, found
         assert 196 <= found["short_earliest_us"] < found["short_latest_us"] <= 364, found
         assert found["speed_up"] >= 15 and found["missed_ticks"] == 0, found
     assert max(benched(board)["busy_short_us"] for board in ("pico_1s", "pico_10s")) <= 250
-    assert tick.empty_interrupt_us() == pytest.approx(6.5, abs=0.5)
 
 
 @pytest.mark.rp2040
@@ -140,11 +136,10 @@ def test_the_tick_keeps_to_its_budget():
         ("pico_5s", "HY2120-CB", (150, 400)),
     ],
 )
-def test_a_shorts_window_leaves_room_for_a_cold_cache_and_the_gate(board, part, window):
+def test_a_shorts_window_leaves_room_for_a_write_to_flash_and_the_gate(board, part, window):
     from cellwarden_tools.bench import tick
-    from cellwarden_tools.emulator.flash_cache import HALF_SPEED_DIVIDER
 
-    found, gate_us = tick.cold_cache_shorts(board, HALF_SPEED_DIVIDER, Settings(part)), 14
+    found, gate_us = tick.shorts_in_a_flash_write(board, Settings(part)), 14
     assert window[0] <= found.earliest_us and found.latest_us + gate_us <= window[1], found
 
 

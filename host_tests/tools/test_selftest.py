@@ -92,12 +92,12 @@ def test_its_figures_agree_with_the_rigs_and_the_board_is_left_as_it_was(cli, tm
     measured = {check["name"]: check["measured"] for check in result["checks"]}
     for name, cuts in (
         ("short_cut_us", outside.cuts[:25]),
-        ("short_cut_cold_cache_us", outside.cuts[25:50]),
+        ("short_cut_interrupts_off_us", outside.cuts[25:50]),
         ("overcurrent_cut_us", outside.cuts[50:53]),
     ):
         assert measured[name] == pytest.approx([min(cuts), max(cuts)], abs=10), name
-    dead_man = [drop for drop in outside.drops if drop > 450][-2:]  # the firmware itself may drop a gate before them
-    assert [measured["dead_man_us"], measured["dead_man_stopped_timer_us"]] == pytest.approx(dead_man, abs=10)
+    dead_man = [drop for drop in outside.drops if drop > 450][-1]  # the firmware itself may drop a gate before that
+    assert measured["dead_man_us"] == pytest.approx(dead_man, abs=10)
     assert "tick_beside_second_core_us" in [each["name"] for each in result["not_checked"]]
 
     written = (tmp_path / "report.md").read_text("utf-8")

@@ -5,7 +5,8 @@ To spare the heap, most of the stand-ins are loaded when their name is first use
 
 import sys
 
-import micropython
+if sys.implementation.name != "micropython":
+    from cellwarden.cpython import micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -53,7 +53,7 @@ def bitstream(pin: "Any", encoding: int, timing: "Any", data: "Any") -> None:
 
 
 def _program(steps: "list[int]") -> "Any":
-    """The steps are for a 0, high and low, and then for a 1. Each low time includes the instructions up to the next bit."""
+    """The steps are for a 0, high and low, and then for a 1. Some of them pass in the instructions themselves."""
     delays = [max(count - spent, 0) for count, spent in zip(steps, (1, 3, 1, 4))]
 
     @rp2.asm_pio(set_init=rp2.PIO.OUT_LOW, autopull=True, pull_thresh=8)

@@ -1,6 +1,6 @@
 """What an ESP32's `machine` shares with the tick: ADC1, a timer and the RTC's memory."""
 
-# mypy: disable-error-code="misc, name-defined"
+# mypy: disable-error-code="misc, valid-type"
 
 from machine import Pin
 

@@ -1,6 +1,6 @@
 """`rp2.StateMachine` and `rp2.PIO`, which keep other code away from the dead-man."""
 
-# mypy: disable-error-code="misc, name-defined"
+# mypy: disable-error-code="misc, valid-type"
 
 from cellwarden import supervisor
 from cellwarden.guarded import originals

@@ -8,7 +8,7 @@ import sys
 
 from uctypes import addressof
 
-from cellwarden import engine, table_layout
+from cellwarden import engine
 from cellwarden.board import layout
 from cellwarden.ports import leave_radio_alone, rest
 from cellwarden.ports.bookkeeping import begin_tick, sum_vini, time_since_tick_began

@@ -187,9 +187,23 @@ def test_the_charge_follows_the_clock_at_any_rate_and_is_not_counted_across_a_st
 
 def test_without_stack_the_gates_go_off_and_the_watchdog_is_still_fed():
     esp32 = started()
-    esp32.sensing[layout.SENSING_DEEPEST_STACK], esp32.chip.stack_in_use = 12_000, 12_001
+    esp32.chip.stack_in_use = 12_001
     assert moves(esp32.run(500)) == [("do", False), ("co", False)]
     assert esp32.now_us - esp32.chip.watchdog_fed_at_us <= 250
+
+
+@pytest.mark.parametrize("stack_in_use", [0, 12_001])
+def test_a_watchdog_that_other_code_has_taken_over_is_not_fed(stack_in_use):
+    esp32 = started()
+    esp32.chip.port[port_layout.PORT_FEEDS_WATCHDOG], esp32.chip.stack_in_use, left_us = 0, stack_in_use, esp32.now_us
+    esp32.run(100_000)
+    assert esp32.chip.watchdog_fed_at_us <= left_us
+
+
+def test_before_a_sleep_the_gates_go_off_without_a_tick():
+    esp32 = started()
+    esp32.chip.code.turn_all_off(esp32.chip.port, layout.STALL_SLEEP)
+    assert esp32.gates == OFF
 
 
 @pytest.mark.parametrize("fault", ["finishes", "becomes_free"])

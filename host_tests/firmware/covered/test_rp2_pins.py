@@ -4,6 +4,7 @@ import pytest
 
 from cellwarden import engine, supervisor, table_layout
 from cellwarden.board import Board
+from cellwarden.ports.rp2 import port_layout
 from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.waveforms import Chopped
 from firmware.covered.stand_ins import pio
@@ -50,6 +51,22 @@ def test_when_the_tick_stops_the_gates_and_spare_outputs_drop_in_half_a_millisec
     assert pico.watchdog_runs_out_us - stopped_us == pytest.approx(2e6, abs=250)
 
 
+def test_a_watchdog_that_other_code_has_taken_over_is_not_fed(flash):
+    pico = flash("pico_1s", "S-82A1AAC").boot()
+    supervisor.port.leave_watchdog()
+    runs_out_us = pico.watchdog_runs_out_us
+    assert pico.run(2000) == [] and pico.watchdog_runs_out_us == runs_out_us
+
+
+def test_the_tick_takes_the_one_reading_that_other_code_waits_for(flash):
+    pico = flash("pico_1s", "S-82A1AAC").boot()
+    port, cell = supervisor.port._words, pico.board.channels["cell1"]
+    port[port_layout.PORT_READINGS + cell["gpio"] - 26], port[port_layout.PORT_READING_IS_WANTED] = -1, 1
+    pico.run(300)
+    counts = round((3.5 - cell["volts_at_zero"]) / cell["volts_per_count"])
+    assert list(port[port_layout.PORT_READINGS : port_layout.PORT_SIZE]) == [0, 0, counts, 0, 0]
+
+
 def test_a_short_pause_is_no_stall_and_after_a_long_one_all_comes_back_with_the_quiet_spell(flash):
     pico = with_a_warning(flash)
     pico.run(pico.until_next_tick_us() - 1)
@@ -59,15 +76,6 @@ def test_a_short_pause_is_no_stall_and_after_a_long_one_all_comes_back_with_the_
     assert pico.gates == OFF and not pico.asserted["warning"]
     assert [time for time, _, _ in pico.run(255_000)] == pytest.approx([250_000] * 2, abs=1000)
     assert pico.asserted["warning"] and [event.kind for event in pico.events()[-2:]] == ["stall", "start"]
-
-
-def test_the_callbacks_that_make_up_for_a_stall_give_the_multiplexer_time_to_settle(flash):
-    pico = flash("pico_5s", "S-8245BAB").boot()
-    samples = []
-    pico.front_end.on_sample = lambda name: name in ("vini", "vm") or samples.append(pico.now_us)
-    pico.hold_interrupts_off(2000)
-    pico.run(2000)
-    assert len(samples) > 5 and min(map(float.__sub__, samples[1:], samples)) > 120
 
 
 @pytest.mark.parametrize("gpio", [CO, DO])

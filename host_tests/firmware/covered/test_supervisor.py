@@ -216,9 +216,10 @@ def test_no_new_plan_is_made_from_a_board_file_that_changed_after_the_start(flas
     assert pico.run(1000) == [] and pico.gates == ON
 
 
-def test_a_sleep_is_refused_if_the_stack_might_not_suffice_to_wake_the_tick(flash):
+def test_a_sleep_is_refused_on_the_second_core_which_cannot_stop_the_tick(flash, monkeypatch):
     pico = flash("pico_1s", "S-82A1AAC").boot()
-    sys.modules["micropython"].stack_use = lambda: 6500  # of the RP2040's 8 kB
-    with pytest.raises(RuntimeError, match="too little stack"):
+    monkeypatch.setattr(supervisor, "sys", SimpleNamespace(platform="rp2"))
+    monkeypatch.setitem(sys.modules, "_thread", SimpleNamespace(get_ident=lambda: 2))
+    with pytest.raises(OSError, match="first core"):
         pico.machine.lightsleep(100)
     assert pico.while_asleep is None and pico.run(1000) == [] and pico.gates == ON

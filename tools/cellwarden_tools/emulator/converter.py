@@ -11,7 +11,8 @@ from typing import Any
 
 _CS, _RESULT, _FCS, _FIFO, _DIV = range(0, 20, 4)
 _ENABLE, _START_ONCE, _START_MANY, _READY = 1, 4, 8, 256
-_WRITABLE = 0x7000 | _START_MANY | 2 | _ENABLE
+_THERMOMETER, _POWER_THERMOMETER = 4, 2  # its input, and TS_EN
+_WRITABLE = 0x7000 | _START_MANY | _POWER_THERMOMETER | _ENABLE
 _CYCLE_NS = 1000 / 48
 _CONVERSION_NS = 2000
 
@@ -105,7 +106,8 @@ class Converter:
     def _start(self) -> None:
         if self._control & _ENABLE and not self.busy and not self.is_silent:
             self.busy = True
-            self._sampled = self._sample(self._control >> 12)
+            is_unpowered = self._control >> 12 == _THERMOMETER and not self._control & _POWER_THERMOMETER
+            self._sampled = 0 if is_unpowered else self._sample(self._control >> 12)
             self._finishing.schedule(self.conversion_ns)
 
     def _finish(self) -> None:

@@ -50,7 +50,7 @@ class FlashTiming:
         self.is_busy = self._mcu.clock.nanos < self._ready_at
         if self.is_busy:
             self._skip_polls()
-        return reply | _BUSY * self.is_busy
+        return reply | _BUSY if self.is_busy else reply
 
     def _skip_polls(self) -> None:
         """Spare the host all of them up to the moment at which something else happens."""

@@ -27,6 +27,7 @@ class HostEsp32:
             chip.set_up_output(gpio, 0)
         self.port = words.build(board, host.sensing, host.plan.table, chip.read)
         self.port[port_layout.PORT_SENSING_ADDRESS] = SENSING_ADDRESS
+        self.port[port_layout.PORT_DEEPEST_STACK], self.port[port_layout.PORT_FEEDS_WATCHDOG] = 12_000, 1
         self.devices: dict[int, Any] = {_PORT: self.port, SENS: self._block(SENS), GPIO: self._block(GPIO)}
         self.stack_in_use = 0  # bytes, as the tick begins
         self.watchdog_fed_at_us = 0.0

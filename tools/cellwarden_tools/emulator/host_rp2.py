@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 _KEPT, _PERIOD = 0x20020000, 0x20030000  # where those words seem to lie
 # What the work takes on the emulator, in nanoseconds.
-_ENTRY, _SENSE, _STEP, _CLOCK_READ, _ADC_WRITE, _ADC_POLL = 9000, 14_000, 30_000, 800, 300, 700
-_EXAMINE_LOAD, _TIME_SHORT = 7600, 9000
+_ENTRY, _SENSE, _STEP, _CLOCK_READ, _ADC_WRITE, _ADC_POLL = 3000, 7000, 18_000, 700, 300, 600
+_EXAMINE_LOAD, _TIME_SHORT = 2800, 4500
 _ADC_STATUSES = (port_layout.ADC_CONTROL, port_layout.ADC_FIFO_CONTROL)
 
 

@@ -11,7 +11,7 @@ from cellwarden_tools.selftest.visit import Visit
 _SPIKE_US, _LONGEST_SHORT_US = 150, 2000
 _SAMPLE_US = 49
 _DEAD_MAN_US = (420, 500)  # the manual promises the second. Much sooner, and a regular tick could be taken for a stall
-_MOST_MEAN_US, _LONGEST_GAP_US = 80, 450
+_MOST_MEAN_US, _LONGEST_GAP_US = 60, 450
 _LOADS = {
     "rest": "tick_at_rest_us",
     "collection": "tick_in_garbage_collection_us",
@@ -41,8 +41,8 @@ def shorts(visit: Visit) -> Iterator[Check]:
     phases = list(range(0, TICK_US, 10)) * (1 if visit.is_emulated else 8)
     window = stand_ins.window_us("tshort")
     meaning = "A short would be cut outside the part's window, or not at all. Do not rely on this board against one."
-    for name, cold in (("short_cut_us", False), ("short_cut_cold_cache_us", True)):
-        yield within(name, span(visit.call("cuts", _LONGEST_SHORT_US, phases, cold)), *window, meaning)
+    for name, interrupts_off in (("short_cut_us", False), ("short_cut_interrupts_off_us", True)):
+        yield within(name, span(visit.call("cuts", _LONGEST_SHORT_US, phases, interrupts_off)), *window, meaning)
     spikes = visit.call("cuts", _SPIKE_US, phases, False)
     count = None if spikes is None else sum(time is not None for time in spikes)
     meaning = "A harmless spike, such as a load's inrush, would turn the discharge FET off."
@@ -50,11 +50,10 @@ def shorts(visit: Visit) -> Iterator[Check]:
 
 
 def dead_man(visit: Visit) -> Iterator[Check]:
-    (after_pause, back), (after_stop, back_again) = visit.call("dead_man", False), visit.call("dead_man", True)
+    fell, back = visit.call("dead_man")
     meaning = "If the firmware stops, the gates do not go off in time. Do not connect cells to this board."
-    yield within("dead_man_us", after_pause, *_DEAD_MAN_US, meaning)
-    yield within("dead_man_stopped_timer_us", after_stop, *_DEAD_MAN_US, meaning)
-    yield checks.gates_back([back, back_again])
+    yield within("dead_man_us", fell, *_DEAD_MAN_US, meaning)
+    yield checks.gates_back([back])
 
 
 def tick(visit: Visit) -> Iterator[Check]:

@@ -56,6 +56,5 @@ def _needs_of_source(tree: ast.Module, known: Mapping[str, ast.FunctionDef]) -> 
         names = {node.id for node in nodes if isinstance(node, ast.Name)}
         own = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
         yield from sorted(names - own - {each.arg for each in function.args.args} - callable_names - constants)
-        for node in nodes:
-            if isinstance(node, ast.Constant) and type(node.value) is int and node.value not in _SMALL_INTEGERS:
-                yield f"the big integer {node.value}"
+        numbers = [node.value for node in nodes if isinstance(node, ast.Constant) and type(node.value) is int]
+        yield from (f"the big integer {number}" for number in numbers if number not in _SMALL_INTEGERS)

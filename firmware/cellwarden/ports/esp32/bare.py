@@ -7,9 +7,9 @@ from machine import Pin, Timer
 from micropython import stack_use
 
 from cellwarden.board import layout
-from cellwarden.ports.made_up import BarePort, judge_made_up_inputs
 from cellwarden.ports.bookkeeping import end_tick, time_since_tick_began
 from cellwarden.ports.esp32.soft_tick import deepest_stack, wait_for_soft_tick
+from cellwarden.ports.made_up import BarePort, judge_made_up_inputs
 
 if sys.implementation.name != "micropython":
     from cellwarden.cpython import const, micropython, ptr32

@@ -8,8 +8,8 @@ from uctypes import addressof
 
 from cellwarden import table_layout
 from cellwarden.board import layout
-from cellwarden.ports.made_up import BarePort, judge_made_up_inputs
 from cellwarden.ports.bookkeeping import end_tick
+from cellwarden.ports.made_up import BarePort, judge_made_up_inputs
 from cellwarden.ports.rp2 import chip_of, port_layout
 from cellwarden.ports.rp2.interrupt import Interrupt
 

@@ -21,9 +21,8 @@ from uctypes import addressof
 from cellwarden import table_layout
 from cellwarden.ports.rp2 import port_layout
 
-_CONTEXT_IN_FUNCTION = const(4)  # bytes into an object
-_CODE_IN_ASSEMBLY = const(8)
-_CONSTANTS_IN_CONTEXT = const(12)
+_CODE_IN_ASSEMBLY = const(8)  # bytes into an object
+_CONSTANTS_IN_MODULE = const(12)
 _ITEMS_IN_ARRAY = const(12)
 _NAME_SHIFT = const(3)  # from a name's object to its number
 _PUSH_BYTES = const(2)  # an assembly function begins with a push, which these five do without
@@ -91,18 +90,18 @@ def link(example: object) -> "array[int]":
 
     Other code can still call them, with small integers and arrays.
     """
-    table = array("I", bytes(_NAMES_IN_TABLE))
-    table[0] = id(None)
+    entries = [id(None)] * (_NAMES_IN_TABLE // table_layout.WORD_BYTES)  # viper takes None from the first
     for place, given in zip(port_layout.RUNTIME, (_from_object, _to_object, _swap_globals, _load_global, _call)):
-        table[place] = code_of(given) + _PUSH_BYTES
-    viper, contexts = type(example), set()
-    for module in port_layout.TICK_MODULES:
-        for name, value in getattr(sys.modules.get(module), "__dict__", {}).items():
-            if type(value) is viper:
-                table.extend(array("I", (id(name) >> _NAME_SHIFT, id(value))))
-                contexts.add(mem32[id(value) + _CONTEXT_IN_FUNCTION])
-    for context in contexts:
-        constant = mem32[context + _CONSTANTS_IN_CONTEXT]
+        entries[place] = code_of(given) + _PUSH_BYTES
+    viper, modules = type(example), [sys.modules[name] for name in port_layout.TICK_MODULES if name in sys.modules]
+    for module in modules:
+        names = module.__dict__
+        for name, function, kind in zip(map(id, names), map(id, names.values()), map(type, names.values())):
+            if kind is viper:
+                entries += name >> _NAME_SHIFT, function
+    table = array("I", entries)
+    for module in modules:
+        constant = mem32[id(module) + _CONSTANTS_IN_MODULE]
         while mem32[mem32[constant]] != id(None):  # any other constant begins with its type
             constant += table_layout.WORD_BYTES
         mem32[constant] = addressof(table)

@@ -84,7 +84,7 @@ _CHANCE_SHIFT = const(6)
 _CHANCE_IS_LONG = const(4)  # this bit of the sequence changes at every fourth value
 _TIMER_PERIOD = const(0)
 
-follow_spare_outputs: "ViperFunction"  # `spare_outputs.follow`, once a user's own family needs it
+follow_spare_outputs: "ViperFunction" = int  # `spare_outputs.follow`, once a user's own family needs it
 
 
 @micropython.viper

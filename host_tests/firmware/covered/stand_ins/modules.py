@@ -1,6 +1,5 @@
 """MicroPython's built-in modules on a `Pico`, as far as the firmware uses them."""
 
-from array import array
 from types import ModuleType, SimpleNamespace
 
 from cellwarden.cpython import const
@@ -23,7 +22,7 @@ def built_in(pico):
     return {
         "machine": machine,
         "umachine": machine,
-        "micropython": module("micropython", const=const, stack_use=lambda: 500),
+        "micropython": module("micropython", const=const),
         "rp2": module("rp2", PIO=lambda number: SimpleNamespace(add_program=add_program)),
         "uctypes": module("uctypes", addressof=pico.address_of),
     }
@@ -55,18 +54,6 @@ def _machine(pico):
         def off(self):
             pico.pins.write_sio(pins.CLEAR, self._line)
 
-    class Timer:
-        def __init__(self, number):
-            assert number == -1
-            self.words = array("i", [0] * 8)  # as in ports/rp2/machine_timer.c, where `delta_us` follows four words
-
-        def init(self, *, freq, callback, hard):
-            self.words[4] = 1_000_000 // freq
-            pico.start_timer(memoryview(self.words)[4:], callback)
-
-        def deinit(self):
-            pico.timer = None
-
     def start_watchdog(*, timeout):
         pico.pointer(0x40058004)[0] = timeout * 2000
 
@@ -77,5 +64,5 @@ def _machine(pico):
         """The clocks stand still, and every pin stays as it is."""
         pico.while_asleep = SimpleNamespace(gates=pico.gates, bypassed=pico.bypassed, asserted=dict(pico.asserted))
 
-    members = {"ADC": int, "Pin": Pin, "Timer": Timer, "WDT": start_watchdog, "mem32": Memory(), "freq": freq}
+    members = {"ADC": int, "Pin": Pin, "WDT": start_watchdog, "mem32": Memory(), "freq": freq}
     return module("machine", lightsleep=lightsleep, deepsleep=lambda *_: None, **members)

@@ -13,7 +13,7 @@ _WATCHDOG_LOAD = 1
 
 
 class Pico(BoardModel):
-    """`timer` is None, or the word that holds a hard timer's period, and its callback."""
+    """`timer` is None, or the word that holds the tick's period, and the tick."""
 
     def __init__(self, board, variant=USUAL, hertz=125_000_000):
         super().__init__(board)
@@ -60,7 +60,7 @@ class Pico(BoardModel):
         return self._timer_due_us - self.now_us
 
     def hold_interrupts_off(self, duration_us):
-        """The timer makes up for the callbacks that it has missed, one straight after another."""
+        """As on a chip whose non-maskable interrupt does not work."""
         self._clock.tick(duration_us * 1000)
 
     def address_of(self, buffer):
@@ -96,7 +96,7 @@ class Pico(BoardModel):
             self._clock.tick(max(self.until_next_tick_us(), 0) * 1000)
             (period, callback), began = self.timer, self.now_us
             callback()
-            self._timer_due_us += period[0]
+            self._timer_due_us = max(self._timer_due_us + period[0], began + 135)
             self.interrupt_lengths_us.append(self.now_us - began)
         self._clock.tick(max(end - self.now_us, 0) * 1000)
 

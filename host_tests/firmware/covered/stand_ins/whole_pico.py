@@ -1,17 +1,19 @@
 """A Pico that starts the whole firmware from its files, with the real port, under CPython.
 
-Only `entry.py` is left out, which is machine code. The processor's time is estimated, as in `HostBoard`.
+Only `interrupt.py` and `runtime.py` are left out, which need the processor itself. Its time is estimated, as in
+`HostBoard`.
 """
 
 import importlib
 import io
 import json
 import sys
+from array import array
 from binascii import crc32
 from types import SimpleNamespace
 
 import cellwarden
-from cellwarden import chips, supervisor
+from cellwarden import chips, guarded, supervisor
 from cellwarden.board import checks, store, stored_files
 from cellwarden.planning.plan import Plan
 from cellwarden.ports import rp2
@@ -37,8 +39,8 @@ class WholePico(Pico):
     def __init__(self, monkeypatch, board, part, cells=None, overrides=None, *, family=None, **hardware):
         super().__init__(boards.load(board) if isinstance(board, str) else board, **hardware)
         self._patch = monkeypatch
-        stand_down = self.core.code.stand_down  # viper turns an address that it is called with into a pointer
-        self.core.code.stand_down = lambda address, cause: stand_down(self.pointer(address), cause)
+        turn_all_off = self.core.code.turn_all_off  # viper turns an address that it is called with into a pointer
+        self.core.code.turn_all_off = lambda address, cause: turn_all_off(self.pointer(address), cause)
         self.platform, self.description = "rp2", "Raspberry Pi Pico with RP2040"
         stored = {"board": self.board.name, "part": part, "cells": cells, "overrides": overrides or {}}
         stored["calibration"] = {}
@@ -63,7 +65,8 @@ class WholePico(Pico):
         self._set(reconfigure, _own=None, gc=heap)
         self._set(spare_outputs, ptr32=self.pointer)
         self._load_port()
-        self._import(cellwarden.ports, "guarded_machine")._sys = SimpleNamespace(modules={}, platform="rp2")
+        self.machine = self._import(guarded, "machine")  # what `import machine` gives to `main.py`
+        self.machine.Pin = sys.modules["machine"].Pin
         self._place(cellwarden.board, "checks", checks)  # a start unloads this
         for name, module in list(sys.modules.items()):
             if name.startswith("cellwarden"):
@@ -77,14 +80,10 @@ class WholePico(Pico):
         self.run(20_000)
         return self
 
-    @property
-    def machine(self):
-        """What `import machine` gives to `main.py`."""
-        return cellwarden.ports.guarded_machine
-
     def _make_plan(self):
-        self.plans_made += 1
-        reconfigure.start()
+        if not supervisor.running:
+            self.plans_made += 1
+            reconfigure.start()
 
     def _open(self, path, mode):
         if path not in self.files:
@@ -92,12 +91,28 @@ class WholePico(Pico):
         return io.BytesIO(self.files[path])
 
     def _load_port(self):
-        def callback(function, address, deepest_entry, instead):
-            return lambda: self.core.interrupt(self.pointer(address))
+        pico = self
 
-        self._place(rp2, "entry", modules.module("entry", TICK_BYTES=1050, callback=callback))
+        class Interrupt:
+            caveat = ""
+
+            def __init__(self, chip):
+                self._period = array("i", [250])
+                self.period_address = pico.address_of(self._period)
+
+            def start(self, function, argument, sensing):
+                self._tick = lambda: pico.core.interrupt(pico.pointer(argument))
+                self.resume()
+
+            def stop(self):
+                pico.timer = None
+
+            def resume(self):
+                pico.start_timer(self._period, self._tick)
+
+        self._place(rp2, "interrupt", modules.module("interrupt", Interrupt=Interrupt))
         self._patch.setattr("time.sleep_ms", lambda milliseconds: self.run(1000 * milliseconds), raising=False)
-        self._set(self._import(rp2, "port"), tick=self.core.code, id=lambda timer: self.address_of(timer.words))
+        self._set(self._import(rp2, "port"), tick=self.core.code)
 
     def _import(self, package, name):
         """Run a module anew, on this board's built-in ones."""

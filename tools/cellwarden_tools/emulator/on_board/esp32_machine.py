@@ -74,14 +74,21 @@ class Pin:
     def value(self, level: "int | None" = None) -> object:
         return _read(_PINS + self.gpio) if level is None else _write(_PINS + self.gpio, 1 if level else 0)
 
+    def __eq__(self, other: object) -> bool:
+        """There is one of each number."""
+        return isinstance(other, Pin) and other.gpio == self.gpio
+
 
 class ADC:
-    ATTN_11DB = 3
+    """Only ADC1 is modelled, and only at 11 dB and 12 bits."""
 
-    def __init__(self, pin: Pin, *, atten: int) -> None:
-        if not 32 <= pin.gpio <= 39:
+    ATTN_0DB, ATTN_11DB = 0, 3
+
+    def __init__(self, pin: "Pin | int", *, atten: int = 3) -> None:
+        gpio = pin.gpio if isinstance(pin, Pin) else pin
+        if not 32 <= gpio <= 39:
             raise ValueError("not on ADC1")
-        self._word = _DRIVER_READINGS + pin.gpio
+        self._word = _DRIVER_READINGS + gpio
 
     def read_uv(self) -> int:
         _write(self._word, 0)
@@ -111,7 +118,7 @@ class Timer:
 
 
 class WDT:
-    def __init__(self, *, timeout: int) -> None:
+    def __init__(self, id: int = 0, timeout: int = 5000) -> None:
         _write(_WATCHDOG, timeout)
 
     @micropython.viper

@@ -94,7 +94,7 @@ def _read_flash(address: uint, first_word: int) -> object:
     return None
 
 
-def cuts(length_us: int, phases: "list[int]", cold: bool) -> "list[int | None] | None":
+def cuts(length_us: int, phases: "list[int]", interrupts_off: bool) -> "list[int | None] | None":
     """For a pulse of current at each phase of the tick, when DO fell: None if it did not. None if DO is not on."""
     times = []
     for phase in phases:
@@ -105,15 +105,11 @@ def cuts(length_us: int, phases: "list[int]", cold: bool) -> "list[int | None] |
         _source.put(phase)
         _await_tick()
         _source.put(length_us)
-        if cold and _CHIP.cache_flush_address:
-            mem32[_CHIP.cache_flush_address] = 1
-        word = 0
+        lock = machine.disable_irq() if interrupts_off else None
         while not _source.rx_fifo():
-            if cold:
-                _read_flash(_CHIP.flash_address, word)
-                word += 1024
-            else:
-                sleep_us(200)
+            sleep_us(200)
+        if lock is not None:
+            machine.enable_irq(lock)
         left = _source.get()
         sleep_ms(1)
         was_cut_later = supervisor.words[layout.SENSING_EVENTS_SEEN] != events
@@ -134,23 +130,20 @@ def _last_tick_us() -> int:
     return supervisor.words[layout.SENSING_STALL_LIMIT_US] - port_layout.LONGEST_PAUSE_US
 
 
-def dead_man(by_stopping_the_timer: bool) -> "tuple[int | None, int | None]":
+def dead_man() -> "tuple[int | None, int | None]":
     """From the end of the last tick until DO fell; and from the next tick until the gates were back."""
     if probe.await_gates() is None:
         return None, None
     gc.collect()
     sio, clock, line = _CHIP.sio_address, _CHIP.microseconds_address, 1 << _do_gpio
-    timer = supervisor.port._timer  # type: ignore[attr-defined]
+    stop = supervisor.port._interrupt.stop  # type: ignore[attr-defined]
     _await_tick()
-    if by_stopping_the_timer:
-        timer.deinit()
-    else:
-        lock = machine.disable_irq()
+    stop()
     try:
         fell = _await_fall(sio, clock, line, supervisor.words[layout.SENSING_TICK_BEGAN_US] + _last_tick_us())
         sleep_us(300)
     finally:
-        supervisor.port.resume() if by_stopping_the_timer else machine.enable_irq(lock)
+        supervisor.port.resume()
     sleep_ms(1)
     back = probe.await_gates()
     return None if fell < 0 else fell, None if back is None else back + 1000
