@@ -1,7 +1,7 @@
 """One record for each microcontroller: its pins, clock and addresses, and how it is recognised.
 
 The ports, the board checks, `build`, `flash` and the emulator all read these records. No other code knows an address.
-The figures are from the pico-sdk's and ESP-IDF's register headers.
+The figures are from the pico-sdk's and ESP-IDF's register headers. After its start, a Pico keeps only its own record.
 """
 
 import os
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 class UnsupportedChip(ValueError):
     """No setting mends this: it takes another board, or another build of MicroPython."""
+
+    needs_another_chip = True
 
 
 class Chip:

@@ -6,7 +6,7 @@ Other modules read the names below. Only a start and this module's functions cha
 import json
 import sys
 
-from cellwarden import chips, engine, table_layout
+from cellwarden import engine, table_layout
 from cellwarden.board import Board, layout, stored_files
 from cellwarden.engine_core import restore
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from cellwarden.chips import Chip
     from cellwarden.planning.plan import Plan
     from cellwarden.ports.kept_trips import KeptTrips
     from cellwarden.protocols import Port
@@ -41,10 +42,12 @@ fence: object = None  # holds the top of a Pico's heap
 def start(finish: "Callable[[], None]") -> None:
     """Protect from the stored plan, if that holds, and call `finish`. After any error, `problem` says what it was."""
     global problem, needs_another_chip
+    from cellwarden import chips
+
     try:
         planned = None if running else _open_board(chips.this_chip())
     except Exception as error:
-        needs_another_chip = isinstance(error, chips.UnsupportedChip)
+        needs_another_chip = hasattr(error, "needs_another_chip")
         problem = str(error) if needs_another_chip else "%s cannot be used: %s" % (stored_files.BOARD_PATH, error)
         return
     assert board
@@ -56,9 +59,11 @@ def start(finish: "Callable[[], None]") -> None:
         give_up(error)
         sys.modules["cellwarden.ports"].rest(board, False)  # it must not drain a cell that it cannot protect
     board.forget_channels()
+    if board.port == "rp2":
+        load_for_once("chips")  # the others take 2 kB of heap
 
 
-def _open_board(chip: "type[chips.Chip]") -> "tuple[array[int], array[int]] | None":
+def _open_board(chip: "type[Chip]") -> "tuple[array[int], array[int]] | None":
     """Read the files, and turn the gates off. Gives the stored plan's arrays, if it holds. An ESP32 has none."""
     global files
     board_file = stored_files.read(stored_files.BOARD_PATH)
@@ -146,7 +151,7 @@ def give_up(error: Exception) -> None:
     global running, problem, needs_another_chip
     running = False
     port.stop()
-    problem, needs_another_chip = str(error), isinstance(error, chips.UnsupportedChip)
+    problem, needs_another_chip = str(error), hasattr(error, "needs_another_chip")
 
 
 def hold(wanted: bool) -> None:

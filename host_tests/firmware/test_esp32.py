@@ -312,7 +312,7 @@ def test_bench_estimates_4_khz_with_half_the_processor_free(cli):
 
 def test_every_esp32_board_cross_compiles():
     for name in ("esp32_1s", "esp32_5s", "esp32_bare"):
-        assert build.tree(boards.load(name), Settings("S-82A1AAC"))["lib/cellwarden/ports/sensing.mpy"][2] >> 2 == 10
+        assert build.tree(boards.load(name), Settings("S-82A1AAC"))["lib/cellwarden/engine_core.mpy"][2] >> 2 == 10
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,9 @@ def test_flash_mends_a_board_whose_guard_has_broken_machine(cli, monkeypatch):
 
     source = for_micropython((ROOT / "host_tests/released/e331208/firmware/guarded_machine.py").read_text())
     broken = {"lib/cellwarden/ports/guarded_machine.mpy": compile_text(source, "guarded_machine", Rp2040.architecture)}
+    broken["boot.py"] = (
+        esp32_stand_in.BOOT_LINE + b"import cellwarden.ports.guarded_machine as g\ng._install(g, None)\n"
+    )
     bench = Esp32Bench("esp32_1s", "S-82A1AAC", change_files=lambda files: files.update(broken))
     with pytest.raises(RuntimeError, match="maximum recursion depth"):
         bench.run(2e6)

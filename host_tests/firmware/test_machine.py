@@ -247,7 +247,7 @@ def test_every_name_of_machine_and_rp2_is_there_however_it_is_imported():
 def test_a_call_that_would_disarm_the_dead_man_is_refused(started_pico, call, remedy):
     bench = started_pico
     mark = bench.mark()
-    with pytest.raises(RuntimeError, match="ValueError: .* cellwarden's dead-man"):
+    with pytest.raises(RuntimeError, match=r"ValueError: .* cellwarden's dead-man"):
         bench.repl(f"import rp2\nidle = rp2.asm_pio()(lambda: pull())\n{call}")
     bench.repl(remedy + "\ntime.sleep_ms(6)")
     assert bench.edges_since(mark) == []

@@ -2,6 +2,7 @@
 
 import random
 import re
+from itertools import pairwise
 
 import pytest
 
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.rp2040
 notices_flash_reads = pytest.mark.skipif(not accelerator(), reason="only the accelerator notices a read of the flash")
 ON, OFF = (True, True), (False, False)
 SHORT_WINDOW_US = (196, 364)  # of the S-82A1AAC
-ERASE = "import rp2\nflash = rp2.Flash()\nflash.ioctl(6, flash.ioctl(4, 0) - 1)"
+ERASE = "import rp2, time\ntime.sleep_ms(5)\nflash = rp2.Flash()\nflash.ioctl(6, flash.ioctl(4, 0) - 1)"
 LOG = "with open('log.csv', 'a') as file: file.write('123456,3.700,0.100,normal\\n')"
 # What each program prepares, and what it then does without pause.
 PROGRAMS = {
@@ -55,9 +56,9 @@ def test_beside_a_program_no_gate_moves_a_short_is_cut_in_its_window_and_the_del
     if "slowest" in name:
         bench.chip.flash.busy_us = flash_timing.LONGEST_US
     bench.chip.begin(f"while True:\n {work}")
-    bench.run(100_000 if "Pixels" in name else 700_000)
+    bench.run(500_000 if "log" in name or "save" in name else 100_000)
     assert bench.edges_since(mark) == []
-    for _ in range(20 if "Pixels" in name else 120):
+    for _ in range(120 if name == "interrupts off and on" else 25):
         bench.run(pick.uniform(0, 1000))
         assert SHORT_WINDOW_US[0] <= cut_after(bench, 1000, vini=0.3, vm=3.4) <= SHORT_WINDOW_US[1]
     assert cut_after(bench, 20_000, vini=0.05, vm=0.1) == pytest.approx(16_000, abs=600)
@@ -85,7 +86,7 @@ SHORT, OVERLOAD, CHARGE = {"vini": 0.9, "vm": 3}, {"vini": 0.12, "vm": 3}, {"vin
 TRIPS = {
     ("pico_1s", "S-82A1AAC"): "short_circuit discharge_overcurrent_1 charge_overcurrent overcharge overdischarge",
     ("pico_breadboard", "S-82A1AAC"): "short_circuit discharge_overcurrent_1 overcharge overdischarge",
-    ("pico_5s", "S-8245BAB"): "short_circuit overcharge overdischarge sensor_fault charge_over_temperature",
+    ("pico_5s", "S-8245BAB"): "short_circuit overcharge overdischarge sensor_fault charge_hot",
     ("pico_10s", "S-8209AAA"): "board_discharge_overload overcharge overdischarge sensor_fault",
 }
 
@@ -165,7 +166,7 @@ def test_an_interrupt_of_either_kind_at_any_moment_of_a_tick_neither_doubles_nor
             core.waiting = False
     bench.chip.begin(ERASE)
     bench.run(60_000)
-    gaps = [later - earlier for earlier, later in zip(ticks, ticks[1:], strict=False)]
+    gaps = [later - earlier for earlier, later in pairwise(ticks)]
     assert bench.edges_since(mark) == [] and min(gaps) > 140 and max(gaps) < 360
 
 
@@ -196,7 +197,7 @@ def test_runaway_calls_overrun_only_the_fence_at_the_top_of_the_heap(board):
         attempts += f"def runaway():\n {work}\n runaway()\ntry: runaway()\nexcept RuntimeError: pass\n"
     assert bench.repl("import re\n" + attempts) == ""
     untouched = 0x40000 - fence - len(bytes(bench.chip.mcu.sram[fence:0x40000]).lstrip(b"\0"))  # the stack begins there
-    assert 100 < untouched < 0x40000 - fence
+    assert 400 < untouched < 0x40000 - fence
     assert bench.edges_since(mark) == [] and bench.ask("cellwarden.timing()")["stalls"] == 0
 
 

@@ -38,7 +38,7 @@ FUNCTIONS = [found for text in SOURCES.values() for found in viper_functions(ast
 
 
 def nodes(kind):
-    assert len(AS_WRITTEN) > len(FUNCTIONS) > 30
+    assert len(AS_WRITTEN) > len({each.name for each, _ in FUNCTIONS}) > 30
     return [(each.name, node) for each, _ in AS_WRITTEN for node in ast.walk(each) if isinstance(node, kind)]
 
 
@@ -109,7 +109,7 @@ def test_no_bare_number_stands_for_a_bit_or_an_offset():
 def test_each_word_of_a_record_has_one_name(module, records):
     for record in records.split():
         places = [value for name, value in vars(module).items() if name.startswith(record + "_")]
-        assert places == list(range(len(places))) and places, record
+        assert places[:-1] == list(range(len(places) - 1)) and places[-1] >= len(places) - 1, record  # a row may end it
 
 
 def test_no_name_has_two_meanings_in_one_tick():

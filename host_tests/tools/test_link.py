@@ -83,7 +83,7 @@ def test_flash_mends_a_broken_install_and_keeps_the_calibration_and_a_foreign_bo
         files["settings.json"] = store.encode(
             store.decode(files["settings.json"]) | {"calibration": {"cell1": [1.01, 0]}}
         )
-        files["lib/cellwarden/ports/sensing.mpy"] = b"junk"
+        files["lib/cellwarden/ports/rp2/tick.mpy"] = b"junk"
         files["lib/cellwarden/engine.py"] = b"raise SystemExit"
         del files["lib/cellwarden/families/s82a1a.mpy"]
         files["boot.py"] = b"import machine\nmachine.WDT(timeout=1500)\n"

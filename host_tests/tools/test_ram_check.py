@@ -64,7 +64,7 @@ def test_the_deepest_chain_of_calls_fits_the_ticks_stack_with_a_second_interrupt
         name = other_names.get(name, name)
         return 0 if name in ("int", "uint", "ptr32") else frames[name] + 4 + max(map(depth, calls[name]), default=0)
 
-    second_interrupt = 104 + 24 + frames["_on_alarm"]  # an RP2350's largest frame, and what `_enter` pushes
+    second_interrupt = 36 + 24 + frames["_on_alarm"]  # the processor's own frame, and what `_enter` pushes
     given = int(re.search(r"_STACK_BYTES = const\((\d+)", sources["cellwarden.ports.rp2.port"])[1])
     assert given // 2 < depth("_on_alarm") + second_interrupt <= given
 

@@ -1,5 +1,6 @@
 """What the build makes of the firmware's source means what the source means."""
 
+import ast
 import builtins
 import symtable
 from array import array
@@ -89,11 +90,20 @@ def test_no_module_is_left_with_a_name_that_nothing_defines():
     """A board would find that out only as it ran that very line."""
     given = {*dir(builtins), "const", "micropython", "ptr32", "uint", "BUILD", "__file__"}
     for source in firmware.sources():
-        if source.stem != "entry":  # its names are the assembler's
-            text = "from __future__ import annotations\n" + for_micropython(source.read_text("utf-8"))
-            scopes = [symtable.symtable(text, source.name, "exec")]
-            for scope in scopes:
-                scopes += scope.get_children()
-            names = [each for scope in scopes for each in scope.get_symbols() if each.is_global()]
-            defined = {each.get_name() for each in names if each.is_assigned() or each.is_imported()}
-            assert {each.get_name() for each in names} - defined - given == set(), source
+        tree = ast.parse(for_micropython(source.read_text("utf-8")))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.FunctionDef) and "asm_" in ast.unparse(node.decorator_list):
+                node.body = [ast.Pass()]  # its names are the assembler's
+        scopes = [symtable.symtable("from __future__ import annotations\n" + ast.unparse(tree), source.name, "exec")]
+        for scope in scopes:
+            scopes += scope.get_children()
+        names = [each for scope in scopes for each in scope.get_symbols() if each.is_global()]
+        defined = {each.get_name() for each in names if each.is_assigned() or each.is_imported()}
+        assert {each.get_name() for each in names} - defined - given == set(), source
+
+
+def test_a_module_is_joined_to_the_one_that_imports_it_unless_they_share_a_name():
+    source = "from cellwarden.ports.sensing import sense\n"
+    assert "def sense(" in for_micropython(source) and "import sense" not in for_micropython(source)
+    with pytest.raises(ValueError, match="both define stand_down"):
+        for_micropython(source + "def stand_down(): pass\n")

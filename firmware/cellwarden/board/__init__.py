@@ -1,10 +1,10 @@
 """A board's description: its pins, scaling and polarity. `docs/boards.md` gives the format."""
 
-from cellwarden import chips
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from cellwarden.chips import Chip
 
 FORMAT = 1
 LOWEST_SUPPLY = 2.4  # the volts that a board needs if it runs from its cell
@@ -23,11 +23,15 @@ def whole_characters(text: str) -> str:
 class Board:
     """Read a description that `checks.check` has passed. `chip` is a record of `chips.py`, or the port's usual one."""
 
-    def __init__(self, description: "dict[str, Any]", chip: "type[chips.Chip] | None" = None) -> None:
+    def __init__(self, description: "dict[str, Any]", chip: "type[Chip] | None" = None) -> None:
         self.description = description
         self.name = whole_characters(description["name"])
         self.port: str = description["port"]
-        self.chip = chip or chips.usual(self.port)
+        if not chip:
+            from cellwarden.chips import usual
+
+            chip = usual(self.port)
+        self.chip = chip
         if self.chip.port != self.port:
             raise ValueError("it is for %s, and this is %s" % (self.port, self.chip.port))
         self.rails = self.chip.adc_rails

@@ -53,8 +53,10 @@ class ADC:
         port = sensing[layout.SENSING_PORT]
         select = port + port_layout.PORT_ADC_SELECT_CURRENT
         if self._input == ADC.CORE_TEMP and not sensing[select] & port_layout.POWER_THERMOMETER:
-            for slot in range(sensing[layout.SENSING_CURRENT_SLOT], sensing[layout.SENSING_PINS], layout.SLOT_SIZE):
+            slot = sensing[layout.SENSING_CURRENT_SLOT]
+            while slot < sensing[layout.SENSING_PINS]:  # a range would allocate, which a hard interrupt may not
                 sensing[slot + layout.SLOT_ADC_SELECT] |= port_layout.POWER_THERMOMETER
+                slot += layout.SLOT_SIZE
             sensing[select] |= port_layout.POWER_THERMOMETER
             sleep_us(_WARMING_US)
         reading = port + port_layout.PORT_READINGS + self._input

@@ -218,7 +218,7 @@ def test_a_stall_does_not_let_the_board_cool():
 def test_a_delay_that_counts_down_sees_the_mean_of_pulses_that_are_too_quick(flash, hertz, duty, is_cut):
     pico = flash("pico_1s", "CHOP", family=(EXAMPLES / "chopped_load_limit.py").read_text()).boot()
     pico.set({"vini": Chopped(0.07, hertz, duty)})  # twice its level
-    pico.run(320_000)
+    pico.run(400_000)  # counting up for four fifths of the time and down for one, 200 ms take 333
     assert pico.status().status == (["chopped_overload"] if is_cut else [])
 
 

@@ -11,7 +11,7 @@ from uctypes import addressof
 
 from cellwarden import table_layout
 
-_FENCE_BYTES = const(1024)  # the longest overrun that was seen is 784
+_FENCE_BYTES = const(1536)  # the longest overrun that was seen is 984
 _FILLER_WORDS = const(1024)
 _ITEMS_IN_LIST = const(12)  # bytes into its object
 

@@ -66,8 +66,9 @@ class WholePico(Pico):
         self._set(spare_outputs, ptr32=self.pointer)
         self._load_port()
         self.machine = self._import(guarded, "machine")  # what `import machine` gives to `main.py`
-        self.machine.Pin = sys.modules["machine"].Pin
+        self.machine.Pin, self.machine.mem32 = sys.modules["machine"].Pin, sys.modules["machine"].mem32
         self._place(cellwarden.board, "checks", checks)  # a start unloads this
+        self._place(cellwarden, "chips", chips)  # and this
         for name, module in list(sys.modules.items()):
             if name.startswith("cellwarden"):
                 self._set(module, BUILD=STAMP)
