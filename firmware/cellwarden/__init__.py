@@ -76,8 +76,8 @@ def _finish_start() -> None:
         return
     if sys.platform == "esp32":  # there an import holds the tick up, so all are done while the gates are still off
         _load("repl.paced").install()
-        for module in ("guarded.common", "guarded.esp32", "repl.reports", "repl.controls"):
-            _load(module)
+        _load("repl.reports")
+        _load("repl.controls")
     _load("planning.reconfigure").start()
 
 

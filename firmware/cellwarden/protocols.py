@@ -81,6 +81,9 @@ class Port(Protocol):
     def resume(self) -> None:
         """Go on after `pause`, at whatever rate the clock now has. A quiet spell follows."""
 
+    def forget_old_arrays(self) -> None:
+        """Keep nothing that would stop the last plan's arrays from being freed."""
+
     def leave_watchdog(self) -> None:
         """Until the next reset, neither start, feed nor stop it: other code does."""
 

@@ -169,7 +169,7 @@ def with_gates_off(stall_cause: int, function: "Any", arguments: "Any") -> "Any"
     if not running:
         return function(*arguments)
     require_first_core()
-    _nest(8)  # a pause that had no stack to end would leave the gates off for good
+    require_stack(8)  # a pause that had no stack to end would leave the gates off for good
     resume = port.resume  # this allocates, so it comes before the pause
     try:
         port.pause(stall_cause)
@@ -185,9 +185,10 @@ def require_first_core() -> None:
 
 
 @micropython.native
-def _nest(calls: int) -> None:
+def require_stack(calls: int) -> None:
+    """Have MicroPython raise its own error now, if so many calls of this function do not fit. Tests try each depth."""
     if calls:
-        _nest(calls - 1)
+        require_stack(calls - 1)
 
 
 @micropython.native  # bytecode could be interrupted between two tries

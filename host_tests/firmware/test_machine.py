@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from cellwarden.board import Board
+from cellwarden.board import Board, layout
 from cellwarden_tools.device import boards
 from cellwarden_tools.emulator.non_maskable import NON_MASKABLE
 from support.board import STOP_TIMER, Bench, has_radio, with_main
@@ -50,7 +50,10 @@ def test_neopixels_get_their_bits_in_time_beside_a_long_callback_and_the_users_o
     assert bench.edges_since(mark) == [] and bench.chip.mcu.gpio[2].value.name == "LOW"
 
 
-def test_without_a_free_state_machine_a_bitstream_is_refused(started_pico):
+def test_a_bitstream_that_cannot_be_sent_is_refused(started_pico):
+    with pytest.raises(RuntimeError, match="1/7 of the longest"):
+        started_pico.repl("machine.bitstream(2, 0, (400, 9000, 800, 450), b'x')")
+    started_pico.repl("machine.bitstream(2, 0, (400, 2800, 800, 450), b'x')")
     with pytest.raises(RuntimeError, match="needs a free state machine"):
         started_pico.repl(
             "import rp2\nown = [rp2.StateMachine(n) for n in range(7)]\nmachine.bitstream(2, 0, (400,) * 4, b'x')"
@@ -146,7 +149,7 @@ def test_a_users_watchdog_resets_a_hung_program_after_its_own_timeout_with_the_t
     bench.rig.set({"vini": 0})
     mark = bench.mark()
     bench.repl(f"dog = machine.WDT(timeout={timeout_ms})\nfor _ in range(5): time.sleep_ms(200); dog.feed()")
-    bench.repl("machine.lightsleep(5)\ndog.feed()")
+    bench.repl("for _ in range(3): machine.lightsleep(5); dog.feed()")
     fed = bench.mark()
     assert bench.chip.run_until(lambda: bench.chip.watchdog_resets, 3e6)
     assert bench.mark() - fed == pytest.approx(timeout_ms * 1000, abs=5000)
@@ -170,6 +173,17 @@ def test_after_a_soft_reset_the_tick_feeds_the_watchdog_again(started_pico):
     started_pico.repl("machine.WDT(timeout=500)")
     started_pico.soft_reset()
     assert started_pico.started().run(700_000) == [] and started_pico.chip.watchdog_resets == 0
+
+
+def test_a_feed_counts_straight_after_a_sleep_and_at_the_same_microsecond_of_a_later_second(started_pico):
+    bench, feeds = started_pico, []
+    bench.repl("dog, port, words = machine.WDT(timeout=900), cellwarden.supervisor.port, cellwarden.supervisor.words")
+    bench.repl(f"port.pause({layout.STALL_SLEEP})\ndog.feed()")
+    bench.chip.on_feed = lambda: feeds.append(bench.mark())
+    bench.repl("dog.feed()")
+    bench.repl(f"words[{layout.SENSING_STALL_CAUSE}] = 0")
+    bench.repl(f"for _ in range(2): words[{layout.SENSING_UPTIME_SECONDS}] += 1; dog.feed()")
+    assert len(feeds) == 3
 
 
 def test_on_an_esp32_only_the_user_feeds_a_watchdog_of_their_own(started_esp32):
@@ -256,6 +270,7 @@ def test_a_call_that_would_disarm_the_dead_man_is_refused(started_pico, call, re
 def test_an_esp32_refuses_what_would_disturb_its_tick_and_allows_the_rest(started_esp32):
     bench = started_esp32
     bench.run(2000, cell1=3.9)
+    mark = bench.mark()
     cell = bench.rig.board.channels["cell1"]
     for call, words in {
         "machine.Timer(0)": "use Timer.1.",
@@ -271,4 +286,4 @@ def test_an_esp32_refuses_what_would_disturb_its_tick_and_allows_the_rest(starte
     fired, microvolts = map(int, bench.repl(f"print(len(fired), machine.ADC({cell['gpio']}).read_uv())").split())
     counts = (3.9 - cell["volts_at_zero"]) / cell["volts_per_count"]
     assert fired == 1 and microvolts == pytest.approx(counts * 1024, abs=2000)
-    assert bench.chip.run_until(lambda: bench.gates == ON, QUIET_SPELL_US + 50_000)
+    assert bench.edges_since(mark) == []

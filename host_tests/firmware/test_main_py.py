@@ -92,9 +92,9 @@ def test_a_slower_clock_keeps_the_dead_mans_time_and_is_noted_and_one_too_slow_i
     assert "not guaranteed: the clock runs at 120 MHz" in str(bench.ask("cellwarden.status()")["notes"])
 
 
-def test_an_overload_is_cut_after_its_time_on_though_files_are_written_and_the_load_starts_late():
-    logger = "import time\nwhile True:\n with open('log', 'w') as f: f.write('x')\n time.sleep_ms(600)"
-    bench = Bench("pico_1s", "S-82A1AAI", None, {"tdiov1": 1}, **with_main(logger)).started()
+def test_an_overload_is_cut_after_its_time_on_though_the_board_keeps_sleeping_and_the_load_starts_late():
+    sleeper = "import machine, time\nwhile True:\n time.sleep_ms(600)\n machine.lightsleep(5)"
+    bench = Bench("pico_1s", "S-82A1AAI", None, {"tdiov1": 1}, **with_main(sleeper)).started()
     load = bench.chip.clock.create_alarm(lambda: bench.rig.set({"vini": 0.04, "vm": 0.2}))
 
     def follow_do(name):
@@ -226,7 +226,7 @@ def test_the_clock_can_be_changed_on_a_full_heap_or_else_is_left_alone_and_the_g
 
 @pytest.mark.parametrize(
     ("board", "part", "family", "other_part"),
-    [("pico_5s", "S-8245BAB", None, "S-8253DAA"), ("pico_1s", "RETRY", "three_retries.py", "BQ29700")],
+    [("pico_5s", "S-8245BAB", None, "S-8209AAA"), ("pico_1s", "RETRY", "three_retries.py", "BQ29700")],
 )
 def test_from_any_depth_cellwardens_own_calls_work_or_change_nothing(board, part, family, other_part):
     """From the deepest up, so that each call is cut short at place after place until it works."""
@@ -282,6 +282,7 @@ def test_ctrl_c_at_any_moment_of_the_start_lets_it_complete_and_then_keeps_main_
         assert b"KeyboardInterrupt" in bench.chip.console.received, share
         bench.chip.console.received.clear()
         assert bench.chip.run_until(lambda: bench.gates == ON, QUIET_SPELL_US + 50_000), share
+    assert bench.repl("print(machine.ADC.__module__, machine.WDT.__module__)").count("cellwarden.guarded") == 2
     assert "main.ran" not in bench.chip.file_system().listdir("/")
 
 
@@ -317,7 +318,7 @@ LOGGERS = {
 @pytest.mark.parametrize("logger", LOGGERS)
 def test_a_program_that_logs_each_event_to_a_file_moves_no_other_gate_and_misses_no_trip(logger):
     bench = Bench("pico_1s", "S-82A1AAC", **with_main(LOGGERS[logger])).started()
-    bench.run(2e6)
+    bench.run(3e6)
     for inputs in ({"cell1": 2.7, "vm": 2.7}, {"cell1": 3.5, "vm": 0}):
         assert [gate for _, gate, _ in bench.run(0.6e6, **inputs)] == ["do"]
     changes = [line for line in bench.chip.read_file("log").decode().splitlines() if line.startswith("overdischarge")]

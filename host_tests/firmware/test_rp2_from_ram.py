@@ -86,7 +86,7 @@ SHORT, OVERLOAD, CHARGE = {"vini": 0.9, "vm": 3}, {"vini": 0.12, "vm": 3}, {"vin
 TRIPS = {
     ("pico_1s", "S-82A1AAC"): "short_circuit discharge_overcurrent_1 charge_overcurrent overcharge overdischarge",
     ("pico_breadboard", "S-82A1AAC"): "short_circuit discharge_overcurrent_1 overcharge overdischarge",
-    ("pico_5s", "S-8245BAB"): "short_circuit overcharge overdischarge sensor_fault charge_hot",
+    ("pico_5s", "S-8245BAB"): "short_circuit overcharge overdischarge sensor_fault discharge_hot",
     ("pico_10s", "S-8209AAA"): "board_discharge_overload overcharge overdischarge sensor_fault",
 }
 

@@ -50,7 +50,7 @@ def test_a_plan_from_another_build_is_worked_out_anew(tmp_path, monkeypatch, mod
 
 def test_with_a_module_of_another_build_the_gates_stay_off_until_flash_has_mended_it(tmp_path, monkeypatch, cli):
     with edited(tmp_path, monkeypatch, "table_layout.py") as other:
-        module = {name: content for name, content in other.items() if name.endswith("sensing.mpy")}
+        module = {name: content for name, content in other.items() if name.endswith("rp2/tick.mpy")}
     bench = Bench("pico_1s", "S-82A1AAC", change_files=lambda files: files.update(module))
     status = bench.ask("cellwarden.status()")
     assert "not all of one build" in status["reasons"][0] and "cellwarden flash" in status["notes"][0]

@@ -39,14 +39,10 @@ def test_events_keep_32_changes_the_samples_before_a_trip_and_the_time_across_wr
     bench.repl(f"supervisor.words[{layout.SENSING_UPTIME_SECONDS}] = 200 * 86400")
     # Stand the chip's own 32-bit microsecond counter, and the engine's clock, just before their wraps.
     bench.repl("supervisor.table[0] = (1 << 30) - 200000")
-    timer = next(block for block in bench.chip.mcu.peripherals.values() if type(block).__name__ == "RPTimer")
-    read = timer.read_uint32
-    offset = (1 << 32) - int(bench.mark()) - 400_000
-    timer.read_uint32 = lambda at: (
-        (read(at) + offset * (at == 0x28 and bench.chip.mcu.core.pc >> 28 == 2 and bench.chip.mcu.core.pc > 0x20008000))
-        & 0xFFFFFFFF
-    )
-    bench.run(300_000)  # that jump looks like a stall
+    bench.repl(f"supervisor.port.pause({layout.STALL_SLEEP})")
+    bench.chip.mcu.timer._epoch_nanos = (bench.mark() + 400_000 - (1 << 32)) * 1000
+    bench.repl("supervisor.port.resume()")
+    bench.run(300_000)  # a quiet spell
     cuts = []
     for _ in range(20):
         bench.run(1000, vini=0.02)

@@ -67,8 +67,9 @@ def test_a_load_at_start_is_not_taken_for_a_short_across_the_fets():
 
 def test_the_thermistor_is_powered_for_1_ms_in_every_512():
     bench = Bench("pico_5s", "S-8245BAB").started()
-    bench.run(520_000)
-    times = [time for time, _, _ in bench.edges_since(0, ["thermistor_power"])]
+    mark = bench.mark()
+    bench.run(1_030_000)
+    times = [time for time, _, _ in bench.edges_since(mark, ["thermistor_power"])]
     first, between, second = (b - a for a, b in pairwise(times))
     assert [first, second] == pytest.approx([1000, 1000], abs=60)
     assert first + between == pytest.approx(512_000, abs=250)  # it begins at a tick, and the ticks drift

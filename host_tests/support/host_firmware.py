@@ -151,6 +151,9 @@ class HostFirmware:
     def cut_gates(self):
         self._show(0b11)
 
+    def forget_old_arrays(self):
+        pass
+
     def let_tick_run(self):
         self.run(1000)
 

@@ -108,7 +108,7 @@ def benched(board):
 
 @pytest.mark.rp2040
 @pytest.mark.parametrize("board", ["pico_1s", "pico_5s", "pico_10s"])
-@pytest.mark.parametrize(("figure", "most"), [("boot_ms", 307), ("heap_bytes", 72_000)])
+@pytest.mark.parametrize(("figure", "most"), [("boot_ms", 307), ("heap_bytes", 70_500)])
 def test_a_figure_that_misses_its_budget_does_not_grow(board, figure, most):
     """These are the figures of `measurements.md`. Lower them as the firmware gets better."""
     assert 0 < benched(board)[figure] <= most
@@ -116,13 +116,17 @@ def test_a_figure_that_misses_its_budget_does_not_grow(board, figure, most):
 
 @pytest.mark.rp2040
 def test_the_tick_keeps_to_its_budget():
+    from cellwarden_tools.bench import tick
+
     for board in ("pico_1s", "pico_5s", "pico_10s", "pico_breadboard"):
         found = benched(board)
         assert found["busy_rest_us"] <= 30 and found["busy_mean_us"] <= 45, found
-        assert max(found["busy_worst_us"], found["busy_trip_us"]) <= 125 and found["unfed_us"] <= 0.75 * 455, found
+        assert max(found["busy_worst_us"], found["busy_trip_us"]) <= 125, found
+        assert found["short_flash_lines"] == 0 and found["unfed_cold_slow_flash_us"] <= 0.75 * 455, found
         assert 196 <= found["short_earliest_us"] < found["short_latest_us"] <= 364, found
         assert found["speed_up"] >= 15 and found["missed_ticks"] == 0, found
     assert max(benched(board)["busy_short_us"] for board in ("pico_1s", "pico_10s")) <= 250
+    assert tick.empty_interrupt_us() == pytest.approx(6.5, abs=0.5)
 
 
 @pytest.mark.rp2040
@@ -141,6 +145,7 @@ def test_a_shorts_window_leaves_room_for_a_write_to_flash_and_the_gate(board, pa
 
     found, gate_us = tick.shorts_in_a_flash_write(board, Settings(part)), 14
     assert window[0] <= found.earliest_us and found.latest_us + gate_us <= window[1], found
+    assert found.longest_unfed_us <= 0.75 * 455
 
 
 def test_the_version_is_the_distributions(cli):

@@ -107,3 +107,8 @@ def test_a_module_is_joined_to_the_one_that_imports_it_unless_they_share_a_name(
     assert "def sense(" in for_micropython(source) and "import sense" not in for_micropython(source)
     with pytest.raises(ValueError, match="both define stand_down"):
         for_micropython(source + "def stand_down(): pass\n")
+
+
+def test_an_assignment_of_several_values_gets_no_brackets_with_which_a_board_would_allocate():
+    assert for_micropython("a, b = b, (c, d)\n") == for_micropython("(a, b) = (b, (c, d))\n")
+    assert for_micropython("a, b = b, (c, d)\n").endswith(" = b, (c, d)\n")

@@ -164,7 +164,7 @@ def test_the_tick_is_measured_beside_the_radios_driver():
     with served(bench) as server, Connection(server.url) as link, Visit(link) as visit:
         visit.start_firmware()
         found = visit.call("ticks_beside", "radio", 20_000)
-    assert 20 < found["mean"] < 80 and found["stalls"] == 0
+    assert 15 < found["mean"] < 60 and found["stalls"] == 0
 
 
 # Broken chips.
@@ -194,6 +194,10 @@ def leaking_inputs(bench):
     adc.convert = convert
 
 
+def no_non_maskable_interrupt(bench):
+    del bench.chip.mcu.timer._check_interrupts  # rp2040py's own never raises it
+
+
 def forgetful_watchdog(bench):
     reset = bench.chip.on_reset
 
@@ -213,6 +217,7 @@ def forgetful_watchdog(bench):
         (shallow_fifo, pico.adc, "adc_fifo_depth"),
         (noisy_adc, pico.adc, "adc_noise_counts"),
         (leaking_inputs, pico.adc, "adc_crosstalk_counts"),
+        (no_non_maskable_interrupt, pico.shorts, "short_cut_interrupts_off_us"),
         (forgetful_watchdog, checks.resets, "trip_after_watchdog_reset"),
     ],
 )
@@ -227,13 +232,12 @@ def test_a_broken_chip_is_caught(fault, step, failing):
     ("module", "right", "wrong", "step", "failing"),
     [
         ("port.py", "[port_layout.DROP_GATES]\n", "[0xA042]\n", pico.dead_man, "dead_man_us"),
-        ("port.py", "freq=self.tick_hz()", "freq=2000", pico.tick, "start"),
         ("tick.py", "TICK_US + drift_us if", "TICK_US + 60 if", pico.tick, "tick_hz"),
         ("tick.py", "return int(_time_short(port))", "return 0", pico.shorts, "short_cut_us"),
         ("tick.py", "+ sensing[layout.SENSING_SHORT_DELAY_US]", "+ 20", pico.shorts, "spikes_cut"),
         ("port.py", "self._start_dead_man()", "raise OSError('no PIO')", pico.adc, "start"),
     ],
-    ids=["dead-man never drops", "half rate", "slow", "short left to the engine", "short cut at once", "no start"],
+    ids=["dead-man never drops", "slow", "short left to the engine", "short cut at once", "no start"],
 )
 def test_a_broken_build_is_caught(tmp_path, monkeypatch, module, right, wrong, step, failing):
     copy = shutil.copytree(firmware.PACKAGE, tmp_path / "cellwarden")

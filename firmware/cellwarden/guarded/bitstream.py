@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LONGEST_STEPS = const(32)  # of one instruction
+_FEWEST_STEPS = const(4)
 _FASTEST_STEP_NS = const(25)  # the slowest clock that is allowed can still keep this
 _BY_PREFERENCE = (3, 2, 1, 0, 6, 5, 4)
 _last: "Any" = (None, None, 0)  # the timing, its program, and the nanoseconds of a step
@@ -40,6 +41,8 @@ def bitstream(pin: "Any", encoding: int, timing: "Any", data: "Any") -> None:
     originals["bitstream"](pin, encoding, timing, b"")  # this checks the arguments
     if _last[0] != tuple(timing):
         step_ns = max(max(timing) // _LONGEST_STEPS + 1, _FASTEST_STEP_NS)
+        if min(timing) < _FEWEST_STEPS * step_ns:
+            raise ValueError("beside cellwarden, bitstream needs times of at least 100 ns and 1/7 of the longest")
         _last = tuple(timing), _program([(time + step_ns // 2) // step_ns for time in timing]), step_ns
     _, program, step_ns = _last
     for number in _BY_PREFERENCE:
@@ -54,7 +57,7 @@ def bitstream(pin: "Any", encoding: int, timing: "Any", data: "Any") -> None:
 
 def _program(steps: "list[int]") -> "Any":
     """The steps are for a 0, high and low, and then for a 1. Some of them pass in the instructions themselves."""
-    delays = [max(count - spent, 0) for count, spent in zip(steps, (1, 3, 1, 4))]
+    delays = [count - spent for count, spent in zip(steps, (1, 3, 1, 4))]
 
     @rp2.asm_pio(set_init=rp2.PIO.OUT_LOW, autopull=True, pull_thresh=8)
     def send_bits():

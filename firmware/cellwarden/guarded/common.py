@@ -15,7 +15,10 @@ class WDT:
         self.feed()
 
     def feed(self) -> None:
-        uptime = supervisor.words[layout.SENSING_UPTIME_US] if supervisor.running else -1
+        uptime = -1
+        if supervisor.running and not supervisor.words[layout.SENSING_STALL_CAUSE]:  # after a sleep, a tick is to come
+            seconds = supervisor.words[layout.SENSING_UPTIME_SECONDS] % 1000  # so that the sum needs no heap
+            uptime = seconds * layout.SECOND_US + supervisor.words[layout.SENSING_UPTIME_US]
         if uptime < 0 or uptime != self._fed_at:
             self._watchdog.feed()
         self._fed_at = uptime

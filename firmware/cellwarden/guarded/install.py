@@ -3,9 +3,6 @@
 import builtins
 import sys
 
-import machine as real_machine
-import umachine  # the same, except on an ESP32, whose `machine` is Python code in front of this
-
 from cellwarden import guarded
 from cellwarden.guarded import machine
 
@@ -13,15 +10,18 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+real_machine: "Any" = machine._machine  # an import would give the stand-in, if a start is tried again
+built_in = getattr(real_machine, "_machine", real_machine)  # an ESP32's `machine` is Python code in front of this
+
 
 def install() -> None:
     """Have later imports find the stand-ins, and point the names that earlier ones have made at them."""
     others = [module for name, module in sys.modules.items() if not name.startswith("cellwarden")]
-    _stand_in(machine, dict(umachine.__dict__, **real_machine.__dict__))
+    _stand_in(machine, dict(built_in.__dict__, **real_machine.__dict__))
     if sys.platform == "rp2":
         _stand_in(__import__("rp2"), __import__("_rp2").__dict__)
     for module in others + [__import__("__main__")]:  # an RP2040's MicroPython has put `machine` among the REPL's names
-        if module is not real_machine and module is not machine:  # the second, if a start is tried again
+        if module is not real_machine and module is not machine:
             _point_at_stand_ins(module)
     sys.modules["machine"] = sys.modules["umachine"] = machine
     for name, stand_in in (("SystemExit", guarded.SystemExit), ("__import__", guarded.import_with_exit)):
@@ -41,7 +41,7 @@ def _stand_in(module: "Any", originals: "dict[str, Any]") -> None:
 
 
 def _point_at_stand_ins(module: object) -> None:
-    pairs = [(real_machine, machine), (umachine, machine), (sys, guarded.system), (sys.exit, guarded.system.exit)]
+    pairs = [(real_machine, machine), (built_in, machine), (sys, guarded.system), (sys.exit, guarded.system.exit)]
     pairs += [(getattr(real_machine, name), getattr(machine, name)) for name in ("lightsleep", "deepsleep", "freq")]
     for name, value in getattr(module, "__dict__", {}).items():
         for original, stand_in in pairs:

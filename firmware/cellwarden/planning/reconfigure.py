@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 # makes stays longest, and no tick is waiting yet.
 _GARBAGE_SHARE, _STARTING_GARBAGE_SHARE, _LEAST_GARBAGE_BYTES = 5, 10, 3000
 _RESTART_BYTES = (1500,) * 2 + (500,) * 6  # gaps in the heap: for an ESP32's words and their copy, and all else
+_RESTART_CALLS = 14  # 2.9 kB of stack on an RP2040, where a restart takes 2.1
 _CELL_TRIPS = 1 << STATUSES.index("overcharge") | 1 << STATUSES.index("overdischarge")
 
 _own: "Any" = None
@@ -148,6 +149,7 @@ def apply(new: Plan) -> None:
             in_the_way = _swap_rules(old, new, places, dropped) if same_scan else _restart(new, places, dropped)
     finally:
         (old if supervisor.plan is new else new).retire()
+        supervisor.port.forget_old_arrays()
     if in_the_way & _CELL_TRIPS and new.settings.cells < old.settings.cells:
         raise ValueError("cells: a cell has tripped, so none is dropped here; use `cellwarden flash --cells`")
     if in_the_way:
@@ -181,8 +183,9 @@ def _restart(new: Plan, places: "array[int]", dropped: int) -> int:
     """Start the scan anew, with the gates off. Gives those `dropped` trips that are active, and then does not."""
     gc.collect()
     new_words = new.new_sensing_array()
-    # If the heap is too full for what a port allocates in a start, this fails while nothing has changed.
+    # If the heap or the stack is too full for a port's start, this fails while nothing has changed.
     [bytearray(size) for size in _RESTART_BYTES]
+    supervisor.require_stack(_RESTART_CALLS)
     old_table, old_words, port, in_the_way = supervisor.table, supervisor.words, supervisor.port, 0
 
     def replace() -> None:

@@ -26,7 +26,7 @@ def measure(only: str | None, full: bool, progress: Callable[[float], None]) -> 
     if only not in ("host", "esp32"):
         from cellwarden_tools.bench import tick
 
-        result["rp2040"] = []
+        result |= {"rp2040": [], "empty_interrupt_us": tick.empty_interrupt_us()}
         for done, name in enumerate([only] if only in _PICO_BOARDS else _PICO_BOARDS):
             progress((done + 1) / 4)
             result["rp2040"].append(tick.measure(name, 10 if full else 1))

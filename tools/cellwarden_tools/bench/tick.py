@@ -13,7 +13,7 @@ from cellwarden_tools.bench import short
 from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.adc import RealisticAdc
 from cellwarden_tools.emulator.chip import Chip
-from cellwarden_tools.emulator.flash_cache import PICO_DIVIDER
+from cellwarden_tools.emulator.flash_cache import HALF_SPEED_DIVIDER, PICO_DIVIDER
 from cellwarden_tools.emulator.profile import busy_per_tick, interrupts
 from cellwarden_tools.emulator.rig import Rig
 from cellwarden_tools.toolchain import firmware
@@ -50,6 +50,13 @@ cellwarden.readings(), cellwarden.events()
 gc.collect()
 print(took, gc.mem_free())
 """
+_EMPTY_INTERRUPT = """
+from machine import Timer
+@micropython.viper
+def nothing(timer):
+    pass
+timer = Timer(freq=4000, callback=nothing, hard=True)
+"""
 # A current that steps across the first level and back: comparators, timers and rules all work.
 _TIME_LOGIC = """
 import time
@@ -69,10 +76,12 @@ for engine in (as_viper, as_bytecode):
 """
 
 
-def started(name: str, settings: Settings | None = None) -> tuple[Rig, Settings, dict[str, float]]:
+def started(
+    name: str, settings: Settings | None = None, flash_divider: int | None = PICO_DIVIDER
+) -> tuple[Rig, Settings, dict[str, float]]:
     """A board with these settings or else its heaviest part, protecting; and its resting inputs."""
     board, settings = boards.load(name), settings or Settings(*HEAVIEST[name][0])
-    rig = Rig(board, build.tree(board, settings), RealisticAdc(board, 1), flash_divider=PICO_DIVIDER)
+    rig = Rig(board, build.tree(board, settings), RealisticAdc(board, 1), flash_divider=flash_divider)
     rest = settings.family.INPUTS | {f"cell{cell + 1}": 3.5 for cell in range(settings.cells)}
     rig.set(rest)
     rig.await_start()
@@ -113,7 +122,7 @@ def measure(name: str, churn_s: float) -> dict[str, Any]:
     changing += _busy(chip, 20_000)
     rig.set(rest)
     shorts = short.measure(*started(name))
-    in_a_write = shorts_in_a_flash_write(name)
+    cold_shorts, slow_shorts = (cold_cache_shorts(name, divider) for divider in (PICO_DIVIDER, HALF_SPEED_DIVIDER))
 
     return {
         "board": name,
@@ -125,8 +134,14 @@ def measure(name: str, churn_s: float) -> dict[str, Any]:
         "busy_short_us": round(shorts.longest_interrupt_us, 1),
         "short_earliest_us": round(shorts.earliest_us),
         "short_latest_us": round(shorts.latest_us),
-        "short_in_flash_write_us": round(in_a_write.latest_us),
-        "unfed_us": round(max(shorts.longest_unfed_us, in_a_write.longest_unfed_us)),
+        "short_in_flash_write_us": round(shorts_in_a_flash_write(name).latest_us),
+        "short_flash_lines": cold_shorts.most_misses,
+        "short_cold_cache_us": round(cold_shorts.latest_us),
+        "short_cold_slow_flash_us": round(slow_shorts.latest_us),
+        "busy_cold_cache_us": round(cold_shorts.longest_interrupt_us),
+        "busy_cold_slow_flash_us": round(slow_shorts.longest_interrupt_us),
+        "unfed_cold_cache_us": round(cold_shorts.longest_unfed_us),
+        "unfed_cold_slow_flash_us": round(slow_shorts.longest_unfed_us),
         "flash_cache_counted": chip.cache is not None,
         **first_report(name),
         "heap_bytes": heap,
@@ -134,6 +149,12 @@ def measure(name: str, churn_s: float) -> dict[str, Any]:
         "churn_s": churn_s,
         "missed_ticks": missed_ticks(chip, churn_s),
     } | logic_times(settings)
+
+
+def cold_cache_shorts(name: str, flash_divider: int, settings: Settings | None = None) -> short.Shorts:
+    rig, settings, rest = started(name, settings, flash_divider)
+    short.keep_cache_cold(rig)
+    return short.measure(rig, settings, rest)
 
 
 def shorts_in_a_flash_write(name: str, settings: Settings | None = None) -> short.Shorts:
@@ -160,6 +181,12 @@ def missed_ticks(chip: Chip, seconds: float) -> int | None:
     chip.run(seconds * 1e6)
     assert chip.run_until(lambda: chip.console.received.count(b"cells") > 1, 1e6), "the REPL was not busy"
     return sum(max(round((b - a) / TICK_US) - 1, 0) for a, b in pairwise([*completed, chip.now_us]))
+
+
+def empty_interrupt_us() -> float:
+    chip = Chip({}, PICO_DIVIDER)
+    chip.execute(_EMPTY_INTERRUPT)
+    return round(mean(busy_per_tick(interrupts(chip, 10_000))), 1)
 
 
 def logic_times(settings: Settings) -> dict[str, float]:

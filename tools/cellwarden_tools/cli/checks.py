@@ -94,5 +94,7 @@ def bench(
             columns = [[key, *(row[key] for row in rows)] for key in rows[0]]
             output.table(columns[0], columns[1:])
             print()
+    if "rp2040" in result:
+        print(f"an empty hard interrupt: {result['empty_interrupt_us']} µs")
     if "host" in result:
         print(f"ten simulated hours on three cells: {result['host']['simulate_10h_s']} s")

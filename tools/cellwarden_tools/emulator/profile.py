@@ -1,4 +1,4 @@
-"""Time the tick's interrupts, dispatch included."""
+"""Time the timer's interrupts, dispatch included."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,13 +9,13 @@ from cellwarden_tools.emulator.non_maskable import NON_MASKABLE
 from cellwarden_tools.emulator.processor import accelerator
 
 CYCLE_NS = 8  # 125 MHz
-TICK_EXCEPTIONS = (16, NON_MASKABLE)  # the first is that of the timer's alarm 0
+_TIMER_EXCEPTIONS = (NON_MASKABLE, *range(16, 20))
 
 
 def interrupts(
     chip: Chip, duration_us: float, on_entry: Callable[[], None] = lambda: None
 ) -> list[tuple[float, float]]:
-    """Run for this long. Returns each such interrupt's start and length, in microseconds."""
+    """Run for this long. Returns each timer interrupt's start and length, in microseconds."""
     core, clock = chip.mcu.core, chip.clock
     found = []
     entered = 0.0
@@ -23,15 +23,15 @@ def interrupts(
     def watch(cycles: int) -> None:
         """An instruction of so many cycles has run, and the clock is still at its start."""
         nonlocal entered
-        if core.ipsr in TICK_EXCEPTIONS and not entered:
+        if core.ipsr in _TIMER_EXCEPTIONS and not entered:
             entered = clock.nanos
             on_entry()
-        elif entered and core.ipsr not in TICK_EXCEPTIONS:
+        elif entered and core.ipsr not in _TIMER_EXCEPTIONS:
             found.append((entered / 1000, (clock.nanos + cycles * CYCLE_NS - entered) / 1000))
             entered = 0.0
 
     run = chip.run if accelerator() else partial(_step, chip)
-    while core.ipsr in TICK_EXCEPTIONS:  # do not start in the middle of one
+    while core.ipsr in _TIMER_EXCEPTIONS:  # do not start in the middle of one
         chip.run(1)
     run(duration_us, watch)
     while entered:

@@ -39,6 +39,9 @@ def for_micropython(source: str) -> str:
     defined += [_name(each.targets[0]) for each in module.body if isinstance(each, ast.Assign)]
     if values.has_joined and (twice := {name for name in defined if name and defined.count(name) > 1}):
         raise ValueError(f"modules that are joined both define {min(twice)}")
+    for node in ast.walk(module):
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and len(node.value.elts) > 1:
+            node.value = ast.Name(ast.unparse(node.value)[1:-1])  # with brackets, `a, b = c, d` would allocate
     return ast.unparse(module) + "\n"
 
 

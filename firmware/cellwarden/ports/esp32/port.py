@@ -116,6 +116,9 @@ class Port:
         tick.drive_pins(addressof(self._words))
         self._keep_hold()
 
+    def forget_old_arrays(self) -> None:
+        """Its tick has no stack of its own."""
+
     def let_tick_run(self) -> None:
         wait_for_soft_tick(self._tick_by_hand, self._sensing)
 

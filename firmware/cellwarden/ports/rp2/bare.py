@@ -56,6 +56,9 @@ class Port(BarePort):
     def resume(self) -> None:
         self._interrupt.resume()
 
+    def forget_old_arrays(self) -> None:
+        self._interrupt.wipe_stack()
+
     def let_tick_run(self) -> None:
         time.sleep_ms(1)
 

@@ -13,26 +13,29 @@ from cellwarden import table_layout
 
 _FENCE_BYTES = const(1536)  # the longest overrun that was seen is 984
 _FILLER_WORDS = const(1024)
+_MOST_TRIES = const(140)  # so many fillers are more than an RP2350's RAM
 _ITEMS_IN_LIST = const(12)  # bytes into its object
 
 
 def put_up(heap_end: int) -> "bytearray | None":
     """The heap gives out the lowest gap that fits, so all below is taken for a moment. None if the top is in use."""
     gc.collect()  # small objects then find gaps below
-    fillers: list[list[None]] = [[]] * 160
-    fences = []
-    place, words_left = 0, 3 * _FILLER_WORDS
+    fillers: list[list[None]] = [[]] * _MOST_TRIES
+    fences, words_left = [], 3 * _FILLER_WORDS
     try:
-        while words_left > 0:
+        for place in range(_MOST_TRIES):
             fillers[place] = filler = [None] * (_FILLER_WORDS if words_left > 2 * _FILLER_WORDS else words_left)
-            words_left = (heap_end - _FENCE_BYTES - mem32[id(filler) + _ITEMS_IN_LIST]) // table_layout.WORD_BYTES
-            words_left -= len(filler)
-            place += 1
-        while addressof(fence := bytearray(_FENCE_BYTES)) < heap_end - _FENCE_BYTES:
-            fences.append(fence)
-        return fence
+            room = heap_end - _FENCE_BYTES - mem32[id(filler) + _ITEMS_IN_LIST]
+            words_left = room // table_layout.WORD_BYTES - len(filler)
+            if words_left <= 0:
+                break
+        for _ in range(_MOST_TRIES):
+            fences.append(bytearray(_FENCE_BYTES))
+            if addressof(fences[-1]) == heap_end - _FENCE_BYTES:
+                return fences[-1]
     except MemoryError:
-        return None
+        pass
     finally:
         for filler in fillers:
             filler.clear()  # unlike other objects, a list gives its room back at once
+    return None

@@ -163,7 +163,7 @@ class Interrupt:
     """`caveat` is empty, or says why the tick waits while interrupts are off."""
 
     def __init__(self, chip: "type[Rp2040]") -> None:
-        self._chip, self._lease, self._stack = chip, Timer(-1), bytearray(_STACK_BYTES)
+        self._chip, self._lease, self._stack = chip, Timer(-1), array("I", bytes(_STACK_BYTES))
         self._words = words = array("I", _GIVE_OWN_ADDRESS)
         alarm = id(self._lease) + _ALARM_IN_TIMER
         if mem8[alarm + 3] != 0xFF:
@@ -203,7 +203,14 @@ class Interrupt:
     def resume(self) -> None:
         self.stop()
         self._lease.init(period=_LEASE_SECONDS, tick_hz=1, callback=id)
+        lock = disable_irq()  # or a long handler could make the first alarm one for a moment that has passed
         _begin_alarms(self._words)
+        enable_irq(lock)
+
+    def wipe_stack(self) -> None:
+        """The garbage collector takes the addresses that earlier ticks have left there for references."""
+        for place in range(len(self._stack)):
+            self._stack[place] = 0
 
     def _gets_through(self, sensing: "array[int]") -> bool:
         before = sensing[layout.SENSING_UPTIME_US]

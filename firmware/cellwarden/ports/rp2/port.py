@@ -109,6 +109,9 @@ class Port:
         self._start_watchdog()
         self._interrupt.resume()
 
+    def forget_old_arrays(self) -> None:
+        self._interrupt.wipe_stack()
+
     def leave_watchdog(self) -> None:
         self._feeds_watchdog = False
         if self._words:

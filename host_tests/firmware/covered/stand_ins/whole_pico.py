@@ -108,6 +108,9 @@ class WholePico(Pico):
             def stop(self):
                 pico.timer = None
 
+            def wipe_stack(self):
+                pass
+
             def resume(self):
                 pico.start_timer(self._period, self._tick)
 

@@ -31,7 +31,7 @@ def drive_current(level: int) -> None:
     Pin(_current_gpio).value(level)
 
 
-def cuts(length_us: int, phases: "list[int]", cold: bool) -> "list[int | None] | None":
+def cuts(length_us: int, phases: "list[int]", interrupts_off: bool) -> "list[int | None] | None":
     """For each pulse of current, when DO fell: None if it did not. None if DO is not on. The phases are by chance."""
     times: list[int | None] = []
     current = Pin(_current_gpio)

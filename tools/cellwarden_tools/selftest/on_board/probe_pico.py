@@ -95,8 +95,10 @@ def _read_flash(address: uint, first_word: int) -> object:
 
 
 def cuts(length_us: int, phases: "list[int]", interrupts_off: bool) -> "list[int | None] | None":
-    """For a pulse of current at each phase of the tick, when DO fell: None if it did not. None if DO is not on."""
+    """For a pulse of current at each phase of the tick, when DO fell: None if it did not. None if none can be tried."""
     times = []
+    if interrupts_off and supervisor.port._interrupt.caveat:  # type: ignore[attr-defined]
+        return None
     for phase in phases:
         if probe.await_gates() is None:
             return None
