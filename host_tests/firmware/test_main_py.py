@@ -242,7 +242,8 @@ def test_from_any_depth_cellwardens_own_calls_work_or_change_nothing(board, part
                 assert "maximum recursion depth" in str(error) and bench.edges_since(mark) == [], depth
         else:
             pytest.fail("no call worked")
-    assert bench.gates == ON and bench.ask("cellwarden.status()")["part"] == other_part
+    status = bench.ask("cellwarden.status()")
+    assert status["protecting"] and status["part"] == other_part
 
 
 def test_a_report_is_made_though_a_callback_unloads_its_code_at_any_moment(started_pico):

@@ -153,6 +153,27 @@ def test_on_a_chip_whose_non_maskable_interrupt_fails_the_board_protects_as_well
     assert len(bench.edges_since(mark)) == 4 and bench.ask("cellwarden.timing()")["stalls"] == 1
 
 
+def test_with_a_heap_that_is_larger_than_the_chips_ram_the_tick_waits_for_the_flash_and_says_so(configured_pico):
+    bench = configured_pico
+    bench.repl("cellwarden.supervisor.board.chip.ram_bytes = 100_000\ncellwarden.configure('BQ29700')")
+    assert "not all in the chip's own RAM" in str(bench.ask("cellwarden.status()")["notes"])
+    assert bench.gates == ON and not bench.chip.mcu.core.interrupt_nmi_mask
+
+
+def test_no_tick_comes_while_new_settings_go_in_however_long_that_takes(configured_pico):
+    program = f"""
+from cellwarden.planning import handover
+carry_over, words = handover.carry_over, cellwarden.supervisor.words
+def slowly(old, new, places):
+    before = words[{layout.SENSING_UPTIME_US}]
+    time.sleep_us(700)
+    seen.append(words[{layout.SENSING_UPTIME_US}] - before)
+    carry_over(old, new, places)
+seen, handover.carry_over = [], slowly
+print(cellwarden.configure(vcu=4.3).overrides, seen)"""
+    assert configured_pico.repl(program) == "{'vcu': 4.3} [0]" and configured_pico.gates == ON
+
+
 def test_an_interrupt_of_either_kind_at_any_moment_of_a_tick_neither_doubles_nor_ends_the_ticks(started_pico):
     """A real chip remembers the ordinary one while the other does its work, and both can come at once."""
     bench, pick, core = started_pico, random.Random(1), started_pico.chip.mcu.core

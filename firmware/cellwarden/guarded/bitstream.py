@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _LONGEST_STEPS = const(32)  # of one instruction
 _FEWEST_STEPS = const(4)
+_LAST_BITS = const(10)  # at most so many are still to be sent once the FIFO is empty
 _FASTEST_STEP_NS = const(25)  # the slowest clock that is allowed can still keep this
 _BY_PREFERENCE = (3, 2, 1, 0, 6, 5, 4)
 _last: "Any" = (None, None, 0)  # the timing, its program, and the nanoseconds of a step
@@ -86,7 +87,7 @@ def _send(machine: "Any", number: int, program: "Any", pin: Pin, data: bytes, lo
             channel.config(read=data, write=machine, count=len(data), ctrl=control, trigger=True)
         while channel.active() or machine.tx_fifo():
             pass
-        sleep_us(16 * longest_ns // 1000 + 1)  # for the last byte
+        sleep_us(_LAST_BITS * 2 * longest_ns // 1000 + 1)
     finally:
         machine.active(0)
         _sending.remove(number)

@@ -95,10 +95,9 @@ def link(example: object) -> "array[int]":
         entries[place] = code_of(given) + _PUSH_BYTES
     viper, modules = type(example), [sys.modules[name] for name in port_layout.TICK_MODULES if name in sys.modules]
     for module in modules:
-        names = module.__dict__
-        for name, function, kind in zip(map(id, names), map(id, names.values()), map(type, names.values())):
-            if kind is viper:
-                entries += name >> _NAME_SHIFT, function
+        for name, value in module.__dict__.items():
+            if isinstance(value, viper):
+                entries += id(name) >> _NAME_SHIFT, id(value)
     table = array("I", entries)
     for module in modules:
         constant = mem32[id(module) + _CONSTANTS_IN_MODULE]
