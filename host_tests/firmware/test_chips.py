@@ -159,7 +159,9 @@ def test_a_plan_for_an_rp2040_is_worked_out_anew_on_an_rp2350_and_a_save_stores_
     bench = Bench("pico_5s", "S-8245BAB", chip="rp2350", change_files=lambda files: files.update(for_an_rp2040))
     assert not used_its_plan()
     assert sum("erratum E9" in note for note in bench.ask("cellwarden.status()")["notes"]) == 3  # CTLC, CTLD and PSI
+    mark = bench.mark()
     bench.repl("cellwarden.save()")
+    assert bench.gates == ON and bench.edges_since(mark) == []
     bench.chip.power_cycle()
     assert used_its_plan() and bench.rig.rp2350.strays == []
 
