@@ -153,6 +153,12 @@ def test_on_a_chip_whose_non_maskable_interrupt_fails_the_board_protects_as_well
     assert len(bench.edges_since(mark)) == 4 and bench.ask("cellwarden.timing()")["stalls"] == 1
 
 
+def test_a_bare_board_says_so_too():
+    bench = Bench("pico_bare", "S-82A1AAC")
+    del bench.chip.mcu.timer._check_interrupts
+    assert "no tick got through with interrupts off" in str(bench.ask("cellwarden.status()")["notes"])
+
+
 def test_with_a_heap_that_is_larger_than_the_chips_ram_the_tick_waits_for_the_flash_and_says_so(configured_pico):
     bench = configured_pico
     bench.repl("cellwarden.supervisor.board.chip.ram_bytes = 100_000\ncellwarden.configure('BQ29700')")

@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-real_machine: "Any" = machine._machine  # an import would give the stand-in, if a start is tried again
+real_machine: "Any" = machine.__dict__["_machine"]  # an import would give the stand-in, if a start is tried again
 built_in = getattr(real_machine, "_machine", real_machine)  # an ESP32's `machine` is Python code in front of this
 
 

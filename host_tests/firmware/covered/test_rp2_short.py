@@ -82,7 +82,7 @@ def test_a_short_is_ignored_while_the_cell_is_above_vcu(flash):
 
 def test_vm_across_open_fets_does_not_count_towards_a_short(flash):
     """With DO off any load lifts VM, which is where this part senses its current. A slow tick turns DO on late."""
-    pico = flash("pico_5s", "S-8253DAA", hertz=62_500_000).boot()
+    pico = flash("pico_5s", "S-8253DAA", hertz=48_000_000).boot()
     supervisor.hold(True)
     pico.run(1000)
     pico.set({"vm": 1.6})

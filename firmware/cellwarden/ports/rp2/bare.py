@@ -62,6 +62,9 @@ class Port(BarePort):
     def let_tick_run(self) -> None:
         time.sleep_ms(1)
 
+    def caveats(self, values: "dict[str, float]") -> "list[str]":
+        return super().caveats(values) + ([self._interrupt.caveat] if self._interrupt.caveat else [])
+
 
 @micropython.viper
 def _bare_tick(port: ptr32) -> object:

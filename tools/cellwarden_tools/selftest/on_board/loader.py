@@ -94,9 +94,7 @@ def set_installed_firmware_aside() -> None:
     if sys.platform == "esp32":  # its watchdog cannot be stopped
         machine.WDT(timeout=3_600_000)
     for name in [name for name in sys.modules if name.startswith("cellwarden")]:
-        if (
-            "guarded." in name or "guarded_" in name
-        ):  # whatever still refers to such a stand-in would keep all the rest alive
+        if "guarded." in name or "guarded_" in name:  # any reference to such a stand-in would keep all the rest alive
             sys.modules[name].__dict__.clear()
         del sys.modules[name]
     globals().pop("cellwarden", None)
