@@ -77,3 +77,11 @@ def test_the_charge_is_counted(flash, part, overrides, hertz, duration_us):
     pico.run(duration_us)
     readings = pico.readings()
     assert readings.ah_in == 0 and readings.ah_out == pytest.approx(30 * duration_us / 3.6e9, abs=0.0003)
+
+
+@pytest.mark.parametrize("megahertz", range(56, 76, 4))
+def test_at_a_slow_clock_a_sample_from_before_the_watch_for_a_trough_hides_no_overload(flash, megahertz):
+    pico = flash("pico_1s", "S-82A1AAC", hertz=megahertz * 1_000_000).boot()
+    pico.set({"vini": Chopped(0.1, 1300, 0.5, 0.05), "vm": 3.4})  # even its troughs are past the level
+    ((time, gate, _),) = pico.run(20_000)
+    assert gate == "do" and time == pytest.approx(16_000, abs=600)
