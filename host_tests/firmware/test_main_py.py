@@ -126,9 +126,10 @@ def test_the_first_off_takes_less_than_1_ms_and_needs_no_heap(start, free_bytes)
 
 def test_off_works_from_a_hard_interrupt(started_pico):
     bench = started_pico
-    bench.repl("t = machine.Timer(mode=0, period=2, callback=lambda _: cellwarden.off(), hard=True)\ntime.sleep_ms(3)")
-    assert bench.gates == OFF and b"Error" not in bench.chip.console.received
-    assert bench.run(300_000) == []  # the handler takes 0.3 ms, which may be a stall
+    timer = "t = machine.Timer(mode=0, period=2, callback=lambda _: cellwarden.off(), hard=True)"
+    wait = "began = time.ticks_us()\nwhile time.ticks_us() - began < 3000: pass"  # sleep_ms(3) may end after 2 ms
+    assert bench.repl(f"{timer}\n{wait}") == "" and bench.gates == OFF
+    assert bench.run(300_000) == []
     assert bench.ask("cellwarden.status()")["reasons"] == ["held off by off(); releases with on()"]
 
 
