@@ -58,9 +58,8 @@ class Uart:
         return self.text.replace("\r\n", "\n").split("\n")[:-1]
 
     def write(self, data: str | bytes) -> None:
-        """Send to the board. Its FIFO holds 32 bytes, so let time pass between longer pieces."""
-        for byte in data.encode() if isinstance(data, str) else data:
-            self._uart.feed_byte(byte)
+        """Send to the board. The bytes arrive as time passes, once the program has opened the UART."""
+        self._uart.send_to_board(data.encode() if isinstance(data, str) else data)
 
 
 class EmulatedBoard(Protector):
@@ -87,7 +86,7 @@ class EmulatedBoard(Protector):
         self._rig = rig = rig_for(described, settings, main)
         from cellwarden_tools.runtimes.rp2040 import Rp2040 as Runtime
 
-        self.uarts = [Uart(uart) for uart in rig.chip.mcu.uart]
+        self.uarts = [Uart(uart) for uart in rig.chip.uarts]
         self.uart = self.uarts[0]
         super().__init__(settings, on=Runtime(settings, rig=rig), shunt=described.shunt, initial=initial, fets=fets)
 

@@ -8,18 +8,20 @@ from types import SimpleNamespace
 from littlefs import LittleFS
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
+from rp2040py.peripherals import reset
 from rp2040py.simulator import Simulator
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
 from cellwarden.board import layout
 from cellwarden.chips import Rp2040
 from cellwarden.ports.rp2 import port_layout
-from cellwarden_tools.emulator import non_maskable, uart
+from cellwarden_tools.emulator import non_maskable
 from cellwarden_tools.emulator.console import Console
 from cellwarden_tools.emulator.flash_cache import FlashCache
 from cellwarden_tools.emulator.flash_timing import FlashTiming
 from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.emulator.processor import accelerator, batch_runner
+from cellwarden_tools.emulator.uart import Pl011
 from cellwarden_tools.errors import UserError
 
 _FLASH_START = 0x10000000
@@ -50,8 +52,8 @@ class Chip:
         self.mcu.watchdog.on_watchdog_trigger = self._watchdog_reset
         non_maskable.route(self.mcu)
         self._own_up_to_being_emulated()
-        for each in self.mcu.uart:
-            uart.mend(each)
+        self.uarts = [Pl011(self.mcu, number) for number in range(2)]
+        self._obey_resets()
         self.console = Console(self.mcu.usb_ctrl)
         self.on_reset: Callable[[], None] = lambda: None
         self.watchdog_resets = 0
@@ -161,6 +163,19 @@ class Chip:
         registers = self.mcu.find_peripheral(Rp2040.identity_address)
         read, platform = registers.read_uint32, Rp2040.platform_address - Rp2040.identity_address
         registers.read_uint32 = lambda offset: 0 if offset == platform else read(offset)
+
+    def _obey_resets(self) -> None:
+        """The SDK resets a UART as it opens or closes it. rp2040py only stores that request."""
+        write = self.mcu.resets.write_uint32
+        blocks = {reset.RESET_UART0: self.uarts[0], reset.RESET_UART1: self.uarts[1]}
+
+        def write_and_reset(offset: int, value: int) -> None:
+            write(offset, value)
+            for bit, block in blocks.items():
+                if offset == reset.RESET and value & bit:
+                    block.reset()
+
+        self.mcu.resets.write_uint32 = write_and_reset
 
     def _watch_watchdog(self, offset: int, value: int) -> None:
         self._write_watchdog(offset, value)
