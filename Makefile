@@ -42,7 +42,7 @@ lint: $(DEV_READY) $(STUBS)/ready
 	$(BIN)/mypy
 	$(call check_firmware,rp2,"(ports/esp32/(port|bare)|guarded/esp32)\.py") $(wildcard $(STAND_IN)/*.py) \
 		$(addprefix $(PROBES)/,loader.py probe.py probe_pico.py)
-	$(call check_firmware,esp32,"(ports/rp2/(port|bare|interrupt|runtime|fence)|guarded/(adc|bitstream|pio))\.py") $(addprefix $(PROBES)/,probe.py probe_esp32.py)
+	$(call check_firmware,esp32,"(ports/rp2/(port|bare|interrupt|runtime|fence)|guarded/(adc|bitstream|pio)|repl/background)\.py") $(addprefix $(PROBES)/,probe.py probe_esp32.py)
 
 image: $(READY)
 	$(IMAGE) $(URL)

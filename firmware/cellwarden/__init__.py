@@ -16,26 +16,16 @@ __version__ = "0.3.0"  # the one source of the version: the tools and the `mip` 
 
 def _supervisor() -> "Any":
     """Once it is loaded, this allocates nothing. A larger function, as one with `try` is, would ask for heap."""
-    _refuse_the_host()
-    return sys.modules.get("cellwarden.supervisor") or _load_supervisor()
-
-
-def _refuse_the_host() -> None:
     if sys.implementation.name != "micropython":
         raise RuntimeError("this runs on a board; on the host, use cellwarden_tools.Protector")
+    return sys.modules.get("cellwarden.supervisor") or _load_supervisor()
 
 
 def _load_supervisor() -> "Any":
     try:
         __import__("cellwarden.supervisor")
     except ValueError as error:  # such as compiled code for another processor
-        from cellwarden import chips
-
-        try:
-            name = chips.this_chip().name
-        except chips.UnsupportedChip as cause:
-            raise OSError("not protecting: %s" % cause)
-        raise OSError("not protecting: this install is not for an %s (%s); run `cellwarden flash`" % (name, error))
+        raise OSError(__import__("cellwarden.chips").chips.why_not_loaded(error))
     return sys.modules["cellwarden.supervisor"]
 
 
@@ -47,38 +37,31 @@ def _load(module: str) -> "Any":
     return load(module)
 
 
+def _planner() -> "Any":
+    _supervisor()
+    from cellwarden.repl import Planner
+
+    return Planner()
+
+
 def start() -> None:
     """Start protecting, from the stored settings. `boot.py` calls this. A Ctrl-C waits until it is done."""
-    _refuse_the_host()
     # Each import of a module such as `json` would first search the flash for it, which takes 4 ms.
     path = sys.path[:]
     try:
         sys.path[:] = [".frozen"]
-        _load_and_start()
+        _supervisor().complete(_start_once)
     except KeyboardInterrupt:  # it may have come before the supervisor was there to hold it back
-        _load_and_start()
+        _supervisor().complete(_start_once)
         raise
     finally:
         sys.path[:] = path
 
 
-def _load_and_start() -> None:
-    _supervisor().complete(lambda: _supervisor().start(_finish_start))
+def _start_once() -> None:
+    from cellwarden import starting
 
-
-def _finish_start() -> None:
-    """This comes after a stored plan has started, since each import would hold the gates up for 15 ms."""
-    supervisor = _supervisor()
-    if sys.platform == "rp2" and not supervisor.fence:
-        supervisor.fence = supervisor.load_for_once("ports.rp2.fence").put_up(supervisor.board.chip.heap_end_address)
-    supervisor.load_for_once("guarded.install").install()
-    if supervisor.running:
-        return
-    if sys.platform == "esp32":  # there an import holds the tick up, so all are done while the gates are still off
-        _load("repl.paced").install()
-        _load("repl.reports")
-        _load("repl.controls")
-    _load("planning.reconfigure").start()
+    starting.start(lambda: starting.finish_start(_load))
 
 
 def status() -> "Any":
@@ -93,7 +76,7 @@ def readings() -> "Any":
 
 def events() -> "Any":
     """The last 32 trips, releases, starts and stalls, oldest first."""
-    return _load("repl.reports").events()
+    return _load("repl.events").events()
 
 
 def on_change(callback: "Any") -> None:
@@ -124,15 +107,17 @@ def configure(part: "str | None" = None, cells: "int | None" = None, **overrides
 
     None takes an override back. A new `part` drops the old one's overrides, and keeps its cells.
     """
-    controls = _load("repl.controls")
-    if _supervisor().running:
-        _load("planning.reconfigure").plan()  # from here, where the least stack is in use
-    return controls.configure(part, cells, overrides)
+    with _planner():
+        controls = _load("repl.controls")
+        if part or cells is not None or overrides:
+            controls.recall_plan()  # from here, where the least stack is in use
+        return controls.configure(part, cells, overrides)
 
 
 def save() -> "Any":
     """Store the running settings. On an ESP32, writing flash turns the FETs off for a moment."""
-    return _load("repl.saving").save()
+    with _planner():
+        return _load("repl.saving").save()
 
 
 def off() -> "Any":
@@ -152,7 +137,7 @@ def on() -> "Any":
 
 def _status_if_possible() -> "Any":
     try:
-        return _load("repl.reports").status()
+        return None if _planner().is_under_way else _load("repl.reports").status()
     except MemoryError:  # in a clause of its own, since a tuple of kinds would have to be allocated
         return None
     except (RuntimeError, ImportError):  # too little stack, or it has interrupted the loading of that code
@@ -161,7 +146,7 @@ def _status_if_possible() -> "Any":
 
 def inputs(**values: "Any") -> "Any":
     """On a bare board, make up inputs: `inputs(cell1=4.6, vini="50mV", temp_c=60)`."""
-    _load("repl.controls").inputs(values)
+    _load("repl.inputs").make_up(values)
     return status()
 
 

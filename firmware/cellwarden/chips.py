@@ -154,3 +154,11 @@ def identify(platform: str, description: str, mpy: int, read_register: "Callable
         if not is_risc_v:
             return Esp32
     raise UnsupportedChip("this is %s (%s): use an RP2040, an RP2350A or an original ESP32" % (description, platform))
+
+
+def why_not_loaded(error: ValueError) -> str:
+    """For an import of the firmware that has failed so."""
+    try:
+        return "not protecting: this install is not for an %s (%s); run `cellwarden flash`" % (this_chip().name, error)
+    except UnsupportedChip as cause:
+        return "not protecting: %s" % cause

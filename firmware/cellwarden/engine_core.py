@@ -360,6 +360,7 @@ def _judge_latches(table: ptr32, base: uint) -> int:
 
         # Its delay has run out: set it, or clear it.
         state ^= latch[table_layout.LATCH_BIT]
+        table[table_layout.FLIPPED] |= this | table[table_layout.HASTE] & table_layout.JUDGED_ANEW
         changes += 1
         if changes > _MOST_CHANGES:
             table[table_layout.RESTLESS] = latch[table_layout.LATCH_BIT]

@@ -65,6 +65,7 @@ class Port(Protocol):
     """Made from a `Board`, which turns the gates off and puts every other output at rest."""
 
     reset_cause: str
+    ticks_through_writes: bool  # whether the tick, once started, goes on while the flash is being written
 
     def kept(self) -> KeptTrips:
         """The trips and the hold from before a soft or watchdog reset. None after power-on."""

@@ -44,7 +44,8 @@ _BEYOND_ANY_CELL = 10.0
 _TOO_LARGE = "the family is too large for the engine, which has room for %d %s"
 
 # What `Rules.latch` and `Rules.cell_latch` have declared. Named tuples take less of a board's heap than instances.
-Rule = namedtuple("Rule", ("name", "trip", "delay", "release", "release_delay", "at_start", "counts_down"))
+# A rule's `stated` delay is the part's own, before a board has allowed for its sampling.
+Rule = namedtuple("Rule", ("name", "trip", "delay", "release", "release_delay", "at_start", "counts_down", "stated"))
 Bank = namedtuple("Bank", ("trip_level", "release_level", "any_flag", "delay", "release_delay"))
 
 
@@ -78,6 +79,7 @@ class Rules:
         self.cells = cells
         self.guard_band = guard_band  # how far past 0 V VM must be to count as past it
         self.vm_settling = vm_settling  # how long after a cut VM is not believed
+        self.period = 0.0  # the longest time between two readings of a cell
         self.vdd_share = 0.0  # the ratio in `vm_over_share`
         self.short_timer = ""  # the latch that times a short, which a board watches between ticks
         self.short_levels = (0.0, 0.0)  # where that timer starts, and where the short trips
@@ -178,9 +180,10 @@ class Rules:
             raise ValueError(_TOO_LARGE % (_MOST_LATCHES, "rules"))
         if counts_down:
             trip = self._or_its_mean(trip)
+        stated = delay
         trip, delay, release, release_delay = self._adapt(name, role, trip, delay, release, release_delay, outputs)
         trip, release = trip & self.watching, release & self.watching
-        self.latches.append(Rule(name, trip, delay, release, release_delay, bool(at_start), bool(counts_down)))
+        self.latches.append(Rule(name, trip, delay, release, release_delay, bool(at_start), bool(counts_down), stated))
         if outputs & engine.CO_OFF:
             self.drive(engine.CO_OFF, (name,))
         if outputs & ~engine.CO_OFF:

@@ -1,13 +1,12 @@
-"""Start protection, and own what runs: the board, its port, and the two arrays of the tick.
+"""Own what runs: the board, its port, and the two arrays of the tick.
 
 Other modules read the names below. Only a start and this module's functions change them.
 """
 
-import json
 import sys
 
 from cellwarden import engine, table_layout
-from cellwarden.board import Board, layout, stored_files
+from cellwarden.board import layout
 from cellwarden.engine_core import restore
 
 if sys.implementation.name != "micropython":
@@ -20,94 +19,57 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from cellwarden.chips import Chip
-    from cellwarden.planning.plan import Plan
+    from cellwarden.board import Board
+    from cellwarden.board.legend import Legend
+    from cellwarden.planning import Planned
     from cellwarden.ports.kept_trips import KeptTrips
     from cellwarden.protocols import Port
 
-files: stored_files.StoredFiles
+
+class Files:
+    """As the start found them. Of the larger two it keeps only checksums, to spare the heap."""
+
+    settings: bytes
+    family: bytes
+    board_checksum: int
+    legend_checksum = legend_end = 0  # in the plan's file. 0 if that was not used
+
+
+files = Files()
 board: "Board | None" = None
-port: "Port"
+port: "Port" = None  # type: ignore[assignment]
+kept_causes: "array[int] | None" = None  # from before the reset
 table: "array[int]"
 words: "array[int]"  # the sensing array
-plan: "Plan | None" = None  # of those two arrays. After a start from the plan's file, there is none until one is needed
+# What is kept of the running plan. After a start from the plan's file, each is None until it is needed.
+legend: "Legend | None" = None
+stored: "dict[str, Any] | None" = None  # its settings
+planned_words: "array[int] | None" = None  # the sensing array as it was planned, without its rings
+starts = 0  # each has a new sensing array, and counts its events anew
 running = False
 held: "bool | None" = None  # by off(). None until that, on() or a start has decided it
 cause = ""  # of the last start
 problem = "cellwarden.start() has not run: boot.py should call it"  # why it is not running
 needs_another_chip = False  # to mend that problem
 fence: object = None  # holds the top of a Pico's heap
-
-
-def start(finish: "Callable[[], None]") -> None:
-    """Protect from the stored plan, if that holds, and call `finish`. After any error, `problem` says what it was."""
-    global problem, needs_another_chip
-    from cellwarden import chips
-
-    try:
-        planned = None if running else _open_board(chips.this_chip())
-    except Exception as error:
-        needs_another_chip = hasattr(error, "needs_another_chip")
-        problem = str(error) if needs_another_chip else "%s cannot be used: %s" % (stored_files.BOARD_PATH, error)
-        return
-    assert board
-    try:
-        if planned:
-            begin(planned[0], planned[1], port.kept(), port.reset_cause)
-        finish()
-    except Exception as error:
-        give_up(error)
-        sys.modules["cellwarden.ports"].rest(board, False)  # it must not drain a cell that it cannot protect
-    board.forget_channels()
-    if board.port == "rp2":
-        load_for_once("chips")  # the others take 2 kB of heap
-
-
-def _open_board(chip: "type[Chip]") -> "tuple[array[int], array[int]] | None":
-    """Read the files, and turn the gates off. Gives the stored plan's arrays, if it holds. An ESP32 has none."""
-    global files
-    board_file = stored_files.read(stored_files.BOARD_PATH)
-    files = stored_files.StoredFiles(board_file)
-    if not board_file:
-        raise ValueError("there is no such file")
-    description, planned = json.loads(board_file), None
-    if chip.port == "rp2":
-        sources = stored_files.plan_sources(BUILD, chip, files.board_checksum, files.settings, files.family)
-        planned = files.planned_arrays(sources)
-    if not planned:
-        load_for_once("board.checks").check(description)
-    take_board(Board(description, chip))
-    return planned
-
-
-def load_for_once(module: str) -> "Any":
-    """One of the firmware's modules that only a start needs. Its heap is free again once the caller is done with it."""
-    package, _, name = ("cellwarden." + module).rpartition(".")
-    __import__(package + "." + name)
-    delattr(sys.modules[package], name)
-    return sys.modules.pop(package + "." + name)
-
-
-def take_board(described: Board) -> None:
-    """Make its port, which turns the gates off."""
-    global board, port
-    module = "cellwarden.ports.%s.%s" % (described.port, "bare" if described.made_up else "port")
-    __import__(module)
-    if not board:  # else Ctrl-C cut a first try short. Only that one could still see the cause of the reset
-        port, board = sys.modules[module].Port(described), described
+fence_address = 0  # a reset leaves that as it is, so the causes of the trips outlive it there
 
 
 def begin(
-    new_table: "array[int]", new_words: "array[int]", trips: "KeptTrips", why: str, new_plan: "Plan | None" = None
+    new_table: "array[int]", new_words: "array[int]", trips: "KeptTrips", why: str, new_plan: "Planned | None" = None
 ) -> None:
     """Run on these arrays, from a fresh start but with these trips. `why` is the start's cause."""
-    global table, words, plan, running, cause, held, problem
+    global table, words, starts, running, cause, held, problem
     running, problem = False, "it is starting"  # so that a callback finds the gates off, and not half of each plan
-    port.stop()
+    if starts:  # a new port is stopped already
+        port.stop()
     for name, module in sys.modules.items():  # each build has the layouts of its arrays written into it
         if (name + ".").startswith("cellwarden.") and getattr(module, "BUILD", 0) != BUILD:
             raise ValueError("its files are not all of one build: %s differs from %s" % (name, __name__))
-    table, words, plan, cause = new_table, new_words, new_plan, why
+    if new_plan:
+        adopt(new_plan)
+    table, words, cause, starts = new_table, new_words, why, starts + 1
+    words[layout.SENSING_KEPT_CAUSES_ADDRESS] = fence_address
     _take_over(trips)
     if held is None:
         held = trips.held
@@ -129,6 +91,8 @@ def _take_over(trips: "KeptTrips") -> None:
             statuses &= ~table[drive + table_layout.DRIVE_WHEN]
         drive += table_layout.DRIVE_SIZE
     restore(table, statuses, trips.cell_latches, outputs)
+    if trips.causes:
+        words[layout.CAUSES : layout.FIRST_SLOT] = trips.causes
     if statuses & engine.BOARD_TRIPS and outputs & engine.BOTH_GATES == engine.BOTH_GATES:  # a body diode was hot
         guard = memoryview(words)[layout.SENSING_GUARD :]
         guard[layout.GUARD_DIODE_HEAT], guard[layout.GUARD_RETRIES] = guard[layout.GUARD_DIODE_HEAT_LIMIT], 1
@@ -140,10 +104,11 @@ def _take_over(trips: "KeptTrips") -> None:
     table[table_layout.STATE] |= helpers
 
 
-def adopt(new_plan: "Plan") -> None:
+def adopt(new_plan: "Planned") -> None:
     """The tick runs on this plan's table. This has no branch, so neither a Ctrl-C nor a callback can come in."""
-    global table, plan
-    table, plan = new_plan.table, new_plan
+    global table, legend, stored, planned_words
+    table, legend = new_plan.table, new_plan.legend  # two at a time, which needs no heap
+    stored, planned_words = new_plan.stored, new_plan.words
 
 
 def give_up(error: Exception) -> None:

@@ -6,12 +6,13 @@ The table is one array of integers. It holds, in this order:
     inputs   the fields INPUT_*, of each input from `engine.VINI` to the last cell
     queue    the inputs to compare in the next step
     places   each single bit's place in a word, by its hash: the RP2040 cannot count leading zeros
-    header   the words from EVERY to STARTS_BYPASSED
+    header   the words from EVERY to ZERO_VOLT_LATCHES
     terms    TERM_*: an AND of comparators and latches. A condition is an OR of terms
     ladders  RUNG_*: for each input, its comparators in rising order
     banks    BANK_*: a latch of which every cell has its own copy
     latches  LATCH_*: one for each rule, with its conditions, its delays and its timer
     drives   DRIVE_*: which latches assert an output
+    clues    CLUE_*: on a board, what may be the cause of each status
 
 A latch has a bit in STATE, which goes by its name and is the same in every family. Every other word that lists latches
 has their bits in the order of their records.
@@ -69,9 +70,14 @@ RESTLESS = EVERY + 5  # the LATCH_BIT of one that set and cleared without end; a
 LOAD_AWAITED_UNTIL = EVERY + 6  # by the clock: the end of MODE_AWAITING_LOAD and MODE_LOAD_AWAY
 BOARD_TRIPS_WAKE = EVERY + 7  # the latches that test one of `engine.BOARD_TRIPS`
 STARTS_BYPASSED = EVERY + 8  # a bit of STATE that bypasses each cell above its release level, or 0
-HEAD_SIZE = EVERY + 9  # where the terms begin
+FLIPPED = EVERY + 9  # the latches that have set or cleared since a board last looked; and JUDGED_ANEW
+CLUES = EVERY + 10  # where the clues begin
+HOLDING_LATCH = EVERY + 11  # the one that `off()` sets
+ZERO_VOLT_LATCHES = EVERY + 12  # the helpers by which the 0 V rule moves a gate
+HEAD_SIZE = EVERY + 13  # where the terms begin
 
 BANKS_DIRTY = 1 << 29  # among the latches, this bit stands for all the banks
+JUDGED_ANEW = BANKS_DIRTY  # every HASTE has this bit, so in FLIPPED it tells that delays were skipped
 BANKS_EFFORT = 7
 CELL_LATCH_CHANGED = 2  # in what a step returns: a cell's own latch is among those that changed
 DE_BRUIJN = 0x077CB531  # a single bit's hash is (bit * DE_BRUIJN >> HASH_SHIFT) & HASH_MASK
@@ -139,3 +145,14 @@ DRIVE_OUTPUTS = 0  # 0 ends the list
 DRIVE_WHEN = 1  # they are asserted while any of these bits of STATE is set
 DRIVE_UNLESS = 2  # and none of these
 DRIVE_SIZE = 3
+
+# A clue. The first that fits a status which has just tripped becomes its cause.
+CLUE_STATUS = 0  # its bit in STATE. 0 ends the list
+CLUE_LATCH = 1  # it fits if this latch has flipped
+CLUE_FLAGS_TESTED = 2  # and if these bits of FLAGS are as wanted
+CLUE_FLAGS_WANTED = 3
+CLUE_INPUT = 4  # `engine.CELL` stands for the highest cell, and LOWEST_CELL for the lowest
+CLUE_LEVEL = 5
+CLUE_DELAY_US = 6
+CLUE_SIZE = 7
+LOWEST_CELL = engine.CELL + 1

@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellwarden import chips
-from cellwarden.board import store, stored_files
+from cellwarden import chips, supervisor
+from cellwarden.board import file_layout, store
+from cellwarden.planning import new_sensing_array, plan_file
 from cellwarden.planning.plan import Plan
+from cellwarden.starting import plan_sources, stored_plan
 from cellwarden_tools.device import boards
 from support import micropython
 
@@ -100,9 +102,9 @@ def test_an_implausible_calibration_is_refused(calibration):
 def test_a_plan_is_used_only_with_the_files_that_it_came_from(tmp_path, monkeypatch):
     made = Plan(boards.load("pico_1s"), {"part": "S-82A1AAC", "overrides": {}, "calibration": {}})
     files = 12345, chips.Rp2040, 77, b"settings", b""
-    monkeypatch.setattr(stored_files, "PLAN_PATH", path := tmp_path / "plan.bin")
-    path.write_bytes(b"".join(stored_files.pack_plan(made, made.table, stored_files.plan_sources(*files))))
-    planned_arrays = stored_files.StoredFiles(b"board").planned_arrays
-    assert planned_arrays(stored_files.plan_sources(*files)) == (made.table, made.new_sensing_array())
+    monkeypatch.setattr(file_layout, "PLAN_PATH", path := tmp_path / "plan.bin")
+    path.write_bytes(b"".join(plan_file.pack(made.result(), made.scan.board, plan_sources(*files))))
+    monkeypatch.setattr(supervisor, "files", supervisor.Files())
+    assert stored_plan(plan_sources(*files))[1:] == (made.table, new_sensing_array(made.result()))
     for place, other in enumerate((12346, chips.Rp2350, 78, b"other", b"other")):
-        assert planned_arrays(stored_files.plan_sources(*files[:place], other, *files[place + 1 :])) is None
+        assert stored_plan(plan_sources(*files[:place], other, *files[place + 1 :])) is None

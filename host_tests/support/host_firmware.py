@@ -3,13 +3,16 @@
 The port here is ideal: each tick is on time, and takes its three readings at one instant.
 """
 
+import io
 import json
 import sys
+from binascii import crc32
 from contextlib import suppress
 from types import SimpleNamespace
 
-from cellwarden import engine, supervisor
+from cellwarden import engine, repl, supervisor
 from cellwarden.board import Board, layout, store
+from cellwarden.planning import plan as plan  # so that `repl.load` finds it loaded
 from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.ports.sensing import refresh_outputs, sense, stand_down
 from cellwarden.settings import Settings
@@ -31,11 +34,19 @@ _STAND_INS = {
     "uctypes": SimpleNamespace(addressof=_address_of),
 }
 sys.modules.update(_STAND_INS)
-from cellwarden.planning import reconfigure  # noqa: E402
-from cellwarden.repl import controls, reports  # noqa: E402
+from cellwarden.planning import reconfigure, sources  # noqa: E402
+from cellwarden.repl import controls, events, reports  # noqa: E402
 
 for _name in _STAND_INS:
     del sys.modules[_name]
+
+
+def as_on_a_board(monkeypatch, open_file):
+    """Give the planner a board's files, and a garbage collector with MicroPython's functions."""
+    heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
+    monkeypatch.setattr(reconfigure, "gc", heap)
+    for name, value in {"_own": None, "gc": heap, "open": open_file}.items():
+        monkeypatch.setitem(vars(sources), name, value)
 
 
 class HostFirmware:
@@ -57,16 +68,16 @@ class HostFirmware:
         stored["calibration"] = nominal_calibration(board) if board.port == "esp32" else {}
         description = json.dumps(board.description).encode()
         files = SimpleNamespace(settings=store.encode(stored), family=(family or "").encode())
-        files.board_file, files.forget_legend = lambda: description, lambda: None
+        files.board_checksum, files.legend_end, files.legend_checksum = crc32(description), 0, 0
         fresh = {"board": Board(board.description), "port": self, "running": False, "held": None, "problem": ""}
-        for name, value in (fresh | {"plan": None, "needs_another_chip": False, "files": files}).items():
+        fresh |= dict.fromkeys(("legend", "stored", "planned_words", "kept_causes")) | {"starts": 0}
+        for name, value in (fresh | {"needs_another_chip": False, "files": files}).items():
             monkeypatch.setattr(supervisor, name, value, raising=False)
         clock = SimpleNamespace(ticks_us=self._let_time_pass, ticks_diff=int.__sub__)
-        heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
-        for name, value in {"_own": None, "time": clock, "gc": heap}.items():
-            monkeypatch.setattr(reconfigure, name, value)
-        reconfigure.start()
-        self.set(**reconfigure.plan().settings.family.INPUTS | (inputs or {}))
+        monkeypatch.setattr(reconfigure, "time", clock)
+        as_on_a_board(monkeypatch, lambda path, mode: io.BytesIO(description))
+        controls.start()
+        self.set(**supervisor.legend.inputs | (inputs or {}))
         self.run(20_000)
 
     def set(self, **inputs):
@@ -87,10 +98,12 @@ class HostFirmware:
         self.now += microseconds
 
     def configure(self, part=None, cells=None, **changes):
-        return controls.configure(part, cells, changes)
+        with repl.Planner():
+            controls.recall_plan()
+            return controls.configure(part, cells, changes)
 
     status, events, timing, readings = map(
-        staticmethod, (reports.status, reports.events, reports.timing, reports.readings)
+        staticmethod, (reports.status, events.events, reports.timing, reports.readings)
     )
 
     @property
@@ -100,11 +113,11 @@ class HostFirmware:
     def _tick(self):
         self.before_tick()
         sensing = supervisor.words
-        table, slots = _arrays[sensing[layout.SENSING_TABLE_ADDRESS]], supervisor.plan.scan.slots
+        table, slots = _arrays[sensing[layout.SENSING_TABLE_ADDRESS]], supervisor.legend.slots
         sensing[layout.SENSING_ELAPSED_US], self._last_tick = self.now - self._last_tick, self.now
         for name, slot in slots.items():
             if slot in sensing[layout.SENSING_CURRENT_SLOT : layout.SENSING_SCANNED_SLOT + 1]:
-                channel = supervisor.plan.scan.channel_of(name)
+                channel = f"cell{supervisor.legend.cells + 1}" if name == "check_unused" else name
                 sensing[slot + layout.SLOT_RAW] = self._adc.convert(self._adc.position(channel, self.volts[channel]))
         high = [gpio for name, gpio in self.board.inputs.items() if self.volts.get(name)]
         sensing[layout.SENSING_INPUT_LEVELS] = sum(map(self.board.line, high))

@@ -108,7 +108,7 @@ def benched(board):
 
 @pytest.mark.rp2040
 @pytest.mark.parametrize("board", ["pico_1s", "pico_5s", "pico_10s"])
-@pytest.mark.parametrize(("figure", "most"), [("boot_ms", 307), ("heap_bytes", 70_500)])
+@pytest.mark.parametrize(("figure", "most"), [("boot_ms", 292), ("heap_bytes", 70_500)])
 def test_a_figure_that_misses_its_budget_does_not_grow(board, figure, most):
     """These are the figures of `measurements.md`. Lower them as the firmware gets better."""
     assert 0 < benched(board)[figure] <= most

@@ -44,6 +44,7 @@ class Board:
         self.inputs: dict[str, int] = description.get("inputs", {})
         self.mux: list[int] = description.get("mux", [])
         self.balance: list[int] = description.get("balance", [])
+        self.led_note = ""  # why it lacks the LED that it describes
         self.shunt: float | None = description.get("shunt_ohm")
         # What its rating makes across its shunt. Without both, it has no guard.
         self.rated_volts: float = 0 if self.made_up else (self.shunt or 0) * description.get("rated_a", 0)
@@ -53,11 +54,6 @@ class Board:
         pins = list(self.outputs.items()) + list(self.inputs.items())
         pins += [("mux", gpio) for gpio in self.mux] + [("balance", gpio) for gpio in self.balance]
         return pins + [(name, channel["gpio"]) for name, channel in self.channels.items()]
-
-    def forget_channels(self) -> None:
-        """Free up to 4 kB of heap that a running board does not need. Making a new plan reads the file again."""
-        self.channels = {}
-        self.description = {key: value for key, value in self.description.items() if key not in ("channels", "summary")}
 
     def line(self, gpio: int) -> int:
         """A GPIO's bit in the words of pin levels. The ESP32 has more GPIOs than a word has bits."""
@@ -84,16 +80,3 @@ class Board:
         if output == "fuse":
             return int(self.description["fuse_idle"] == "high")
         return int(output in self.description.get("active_low", ()))
-
-    def span(self, channel: str) -> "tuple[float, float]":
-        """The lowest and highest value that a channel measures, off its rails."""
-        at_zero, per_count = (
-            self.channels[channel]["volts_at_zero"],
-            self.channels[channel]["volts_per_count"],
-        )
-        return at_zero + per_count * self.rails[0], at_zero + per_count * self.rails[1]
-
-    def vini_rails(self) -> "tuple[float, float]":
-        """Where VINI counts as at a rail, with room for any calibration."""
-        low, high = self.span("vini")
-        return low + (high - low) / 30, high - (high - low) / 30

@@ -1,7 +1,7 @@
 """A part's rules on a board: allow for its sampling, add its own rules, and refuse what it cannot do."""
 
 from cellwarden import engine
-from cellwarden.board import LOWEST_SUPPLY, layout, scan
+from cellwarden.board import LOWEST_SUPPLY, layout, limits, scan
 from cellwarden.conditions import ALWAYS, NEVER, Condition
 from cellwarden.rules import ANY_CO_OFF, ANY_DO_OFF, TIMES_CURRENT, WATCHES_CELLS, Rules
 
@@ -47,7 +47,7 @@ class BoardRules(Rules):
 
     def __init__(self, board: "Board", settings: "Settings") -> None:
         self.uncalibrated: list[str] = []  # the channels that decide a trip, and have no calibration
-        self.period = scan.period(board, settings)
+        period = scan.period(board, settings)
         self._multiplexed = bool(board.mux)
         self._samples_between_ticks = scan.samples_between_ticks(board)
         self._waking_below = settings.values.get("vdu", 0.0) if sleeps(board, settings) else 0.0
@@ -56,8 +56,9 @@ class BoardRules(Rules):
         else:
             # On top of the 2 ms: the pull resistors switch a tick after the cut, `retime` takes up to
             # two ticks off, and VM's coarse range is one scan old.
-            coarse = self.period if "vm_coarse" in board.channels else 0
+            coarse = period if "vm_coarse" in board.channels else 0
             super().__init__(settings.cells, GUARD_BAND, 0.002 + 3 * _TICK + coarse)
+        self.period = period
 
     def _adapt(
         self,
@@ -103,7 +104,7 @@ def rules_for(board: "Board", settings: "Settings", calibrated: "Container[str]"
     r = BoardRules(board, settings)
     bad = r.high(engine.BAD_SENSOR)
     if "rail_good" in board.inputs:
-        bad = bad | ~r.high(engine.RAIL_GOOD)
+        bad = ~r.high(engine.RAIL_GOOD) | bad  # first, since it is then the cause of any bad reading
     r.blind = bad | r.active("sensor_fault")
     if "short_latch" in board.inputs or scan.samples_between_ticks(board):
         r.external_short = r.high(engine.SHORT_LATCH)
@@ -149,7 +150,7 @@ def _add_guards(r: BoardRules, board: "Board", settings: "Settings", bad: Condit
     s = settings.values
     discharge, charge = "vdiov1" in s or "vdiov2" in s or "vshort" in s, "vciov" in s
     if settings.family.SENSE == "vini" and discharge != charge and not board.made_up:
-        bottom, top = board.vini_rails()  # a monitor for one direction would miss the other rail
+        bottom, top = limits.vini_rails(board)  # a monitor for one direction would miss the other rail
         bad = bad | (r.vini <= bottom if discharge else r.vini >= top)
     everything_off = engine.CO_OFF | engine.DO_OFF | engine.NO_BALANCE | engine.NO_SPARES
     if "th" in settings.family.INPUTS:
@@ -205,15 +206,15 @@ def _missing_pins(board: "Board", settings: "Settings", r: Rules) -> "list[str]"
 
 def _out_of_reach(board: "Board", settings: "Settings", r: BoardRules) -> "list[str]":
     s = settings.values
-    spans = [board.span("cell%d" % (cell + 1)) for cell in range(settings.cells)]
+    spans = [limits.span(board, "cell%d" % (cell + 1)) for cell in range(settings.cells)]
     cell = (max(span[0] for span in spans), min(span[1] for span in spans))
-    sense = board.span(settings.family.SENSE or "vini")
-    vm = (board.span("vm")[0], board.span("vm_coarse" if "vm_coarse" in board.channels else "vm")[1])
+    sense = limits.span(board, settings.family.SENSE or "vini")
+    vm = (limits.span(board, "vm")[0], limits.span(board, "vm_coarse" if "vm_coarse" in board.channels else "vm")[1])
     missing = []
     levels: list[tuple[str, float, tuple[float, float]]]
     levels = [(key, s[key], cell) for key in ("vcu", "vdl") if key in s]
     levels += [(key, s[key], sense) for key in ("vdiov1", "vdiov2", "vshort", "vciov") if key in s]
-    levels += [(key, s[key], board.span("th")) for key in ("rthch", "rthcl", "rthdh", "rthdl") if key in s]
+    levels += [(key, s[key], limits.span(board, "th")) for key in ("rthch", "rthcl", "rthdh", "rthdl") if key in s]
     for source, level, _ in r.comparators:
         if source == engine.VM:
             levels.append(("a VM level", level / 1e6, vm))
@@ -222,7 +223,7 @@ def _out_of_reach(board: "Board", settings: "Settings", r: BoardRules) -> "list[
         elif source == engine.PACK:
             levels.append(("VM in overdischarge", settings.cells * s.get("vdu", 3.0), vm))
         elif settings.is_own and (source == engine.CELL or source in _FROM_VINI):
-            span = cell if source == engine.CELL else board.span("vini")
+            span = cell if source == engine.CELL else limits.span(board, "vini")
             levels.append(("a level of its rules", level / 1e6, span))
     for name, value, (low, high) in levels:
         problem = "%s (%g) is outside its range, %.3f to %.3f" % (name, value, low, high)

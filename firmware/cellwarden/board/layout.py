@@ -4,11 +4,14 @@ An index's name begins with the record that it belongs to. The array holds, in t
 
     header   SENSING_*
     guard    GUARD_*: the mean current, and the board's own limits
+    rings    RING_*: where the four histories of the current are, and how far each is filled
+    causes   CAUSE_*: for each place of a status in STATE, why it stands
     slots    SLOT_*: one for each channel of the ADC
     pins     PIN_*: one for each digital input, then 0
     wires    WIRE_*: one for each plain output, then 0
     port     on an RP2040 or an RP2350, the words of `ports/rp2/port_layout.py`
-    history  two rings of current samples: one fills while the other keeps the last trip
+    samples  HISTORY_SIZE words for each of the four rings
+    told     CAUSE_*: a ring of EVENTS_KEPT records, with the cause of each trip among the events
     events   EVENT_*: a ring of EVENTS_KEPT records
 
 A count is one step of the ADC. A line is a GPIO's bit in the words of pin levels. A plain output is any but the gates.
@@ -42,8 +45,8 @@ SENSING_ASSERTED_LINES = 21  # the output levels, without the multiplexer's and 
 SENSING_SCAN_PLACE = 22  # the slot that the scan has come to, leaving the thermistor aside
 SENSING_DISCHARGE_COUNTS = 23  # the lowest reading of the current that may pass a discharge level
 SENSING_CHARGE_COUNTS = 24  # the highest reading of the current that may pass the charge level
-SENSING_HISTORY = 25  # where the ring of current samples begins that is being filled
-SENSING_HISTORY_NEXT = 26  # the place in that ring for the next sample
+SENSING_UNKEPT_CAUSES = 25  # so many of the last are still to be copied to where they outlive a reset
+SENSING_KEPT_CAUSES_ADDRESS = 26  # on an RP2040 or an RP2350, that place; 0 while there is none
 SENSING_FINE_VM_SLOT = 27  # VM's slot, if a coarse range takes over above it; else 0
 SENSING_COARSE_VM_IN_USE = 28  # 1 or 0
 SENSING_THERMISTOR_SLOT = 29  # 0 without one
@@ -85,11 +88,11 @@ SENSING_LAST_STALL_CAUSE = 63
 SENSING_LAST_PORT_FAULT = 64  # until the gates come back
 SENSING_CORRECTIONS = 65  # their count
 SENSING_EVENTS_SEEN = 66  # their count
-SENSING_HISTORY_IS_FULL = 67  # 1 or 0
-SENSING_TRIP_HISTORY = 68  # where the ring begins that keeps the last current trip
-SENSING_TRIP_HISTORY_NEXT = 69
-SENSING_TRIP_HISTORY_IS_FULL = 70
-SENSING_TRIP_EVENT = 71  # the number of that trip's event
+SENSING_TOLD_CAUSES_SEEN = 67  # their count
+SENSING_TOLD_CAUSES = 68  # where they begin
+SENSING_EVENTS = 69  # where the events begin
+SENSING_EVENT_SIZE = 70
+SENSING_TRIP_EVENT = 71  # the number of the event whose samples are in TRIP_RING
 SENSING_NO_CURRENT = 72  # VINI's reading at 0 V, in sixteenths of a count
 SENSING_CHARGE_STEPS = 73  # those that do not yet make a unit either way, plus CHARGE_UNIT
 SENSING_CHARGE_UNITS_OUT = 74
@@ -99,9 +102,7 @@ SENSING_POWER_ON_HELPERS = 77  # latches that a start sets after a power-on. It 
 SENSING_PINS = 78  # where the pins begin, and so where the slots end
 SENSING_WIRES = 79  # where the wires begin
 SENSING_PORT = 80  # where the port's words begin
-SENSING_EVENTS = 81  # where the events begin
-SENSING_EVENT_SIZE = 82
-SENSING_GUARD = 83  # the guard's words are here
+SENSING_GUARD = 81  # the guard's words are here
 
 # The guard. What follows from the board and the settings comes first, and then what changes while running.
 GUARD_VINI_SLOT = 0
@@ -124,7 +125,37 @@ GUARD_RETRIES = 16  # 1 if only a diode's heat has cut the current
 GUARD_DOUBT = 17  # grows while VINI and VM disagree on the current's direction
 GUARD_DOUBTED_GATE = 18  # CO_OFF or DO_OFF, for the direction that VM then showed
 GUARD_SIZE = 19
-FIRST_SLOT = SENSING_GUARD + GUARD_SIZE
+
+# A ring of the current's samples, in counts. A ring of stretches has two for each: its lowest, and its highest.
+RING_SAMPLES = 0  # where they begin
+RING_NEXT = 1  # the place among them for the next
+RING_IS_FULL = 2  # 1 or 0
+RING_SAMPLE_US = 3  # the time that one sample stands for
+RING_US_LEFT = 4  # of the stretch that is under way
+RING_LOWEST = 5  # in that stretch
+RING_HIGHEST = 6
+RING_SIZE = 7
+RAW_RING = SENSING_GUARD + GUARD_SIZE  # every sample
+BRIEF_RING = RAW_RING + RING_SIZE  # stretches that cover the shortest delay for which the raw ring is too short
+LONG_RING = BRIEF_RING + RING_SIZE  # stretches that cover the longest
+TRIP_RING = LONG_RING + RING_SIZE  # the samples that one of those three had at the last current trip
+HISTORY_SIZE = 60  # samples in a ring
+LONGEST_RAW_DELAY_US = 2000
+SAMPLES_IN_A_DELAY = 48  # at most. The others show what came before
+
+# A cause: what was measured as a status tripped, against the level and the delay of that moment.
+CAUSE_INPUT = 0  # of the engine. 0 if the cause is not known
+CAUSE_MEASURED = 1  # as the engine takes it
+CAUSE_LEVEL = 2
+CAUSE_DELAY_US = 3  # 0 if none was waited for
+CAUSE_SIZE = 4
+# For a bad sensor, the last three hold the header's words of these names.
+CAUSE_BAD_COUNTS = 1
+CAUSE_BAD_CHANNELS = 2
+CAUSE_OPEN_TAPS = 3
+CAUSES = TRIP_RING + RING_SIZE
+MOST_CAUSES = 30
+FIRST_SLOT = CAUSES + MOST_CAUSES * CAUSE_SIZE
 
 # A slot.
 SLOT_RAW = 0  # the port's reading, in counts
@@ -173,12 +204,10 @@ EVENT_OUTPUTS_BEFORE = 6
 EVENT_VINI = 7
 EVENT_VM = 8
 EVENT_TH = 9
-EVENT_BAD_CHANNELS = 10
-EVENT_BAD_COUNTS = 11
-EVENT_OPEN_TAPS = 12
-EVENT_DETAIL = 13  # a stall's microseconds, a fault's bits, or a correction's lines
-EVENT_STALL_CAUSE = 14
-EVENT_CELLS = 15  # one word for each cell
+# A stall's STALL_*, or else its microseconds; a fault's bits; a correction's lines; or the bits BY_* of a change.
+EVENT_DETAIL = 10
+EVENT_FIRST_CAUSE = 11  # the count of told causes before its own, which come in the order of their statuses
+EVENT_CELLS = 12  # one word for each cell
 EVENTS_KEPT = 32  # a power of two
 
 # The words that outlive a reset. They lie outside the array, and only `kept_trips.py` looks into them.
@@ -187,6 +216,8 @@ KEPT_CELLS = 1  # the cells' own latches
 KEPT_CHECK = 2  # of the two words before
 KEPT_OWN = 3  # a user's own statuses, and the engine's OWN_KEY
 KEPT_SIZE = 4
+KEPT_CAUSE_SIZE = CAUSE_SIZE + 1  # a copy of a cause, and its check
+KEPT_CAUSES_SIZE = MOST_CAUSES * KEPT_CAUSE_SIZE
 
 # Kinds of event.
 KIND_CHANGE = 1  # of a status or an output
@@ -194,6 +225,12 @@ KIND_START = 2  # the end of a start, or of a quiet spell
 KIND_STALL = 3
 KIND_FAULT = 4  # of the port's hardware
 KIND_CORRECTION = 5  # an output was wrong, and has been put right
+
+# What has made a change, beside the statuses.
+BY_OFF = 1
+BY_ON = 2
+BY_ZERO_VOLT_RULE = 4
+BY_JUDGING_ANEW = 8  # as new settings have the engine do
 
 # Phases. The gates can be on only in the first.
 PHASE_PROTECTING = 0
@@ -206,6 +243,7 @@ STALL_SLEEP = 2
 STALL_CLOCK_CHANGE = 3
 STALL_NEW_SETTINGS = 4
 STALL_DHT = 5
+STALL_SAVE = 6
 
 # Faults that a port finds in its hardware.
 FAULT_DEAD_MAN_CHANGED = 1
@@ -234,7 +272,6 @@ SIXTEENTHS = 16  # in a count
 SIXTEENTHS_SHIFT = 4
 FULL_SCALE = 4095  # counts
 HIGH_LEVEL = 1_000_000  # of a digital input, in the engine's millionths
-HISTORY_SIZE = 60  # samples in a ring
 SHORT_CUT_LINE = 1 << 15  # tells the engine that the port has cut a short. No board may use GPIO 15
 CHARGE_UNIT_SHIFT = 16
 CHARGE_UNIT = 1 << CHARGE_UNIT_SHIFT  # steps. One count on VINI for one tick is four steps

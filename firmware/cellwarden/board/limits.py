@@ -33,7 +33,7 @@ def add(sensing: "array[int]", board: "Board", scale: "Callable[[str], tuple[flo
     guard[layout.GUARD_SHORT_ABOVE] = table_layout.CLOCK_MASK
     if not board.rated_volts:
         return
-    short, (bottom, top) = _SHORT * board.rated_volts, board.vini_rails()
+    short, (bottom, top) = _SHORT * board.rated_volts, vini_rails(board)
     guard[layout.GUARD_SHORT_ABOVE] = engine.ZERO + micro(min(short, top))
     guard[layout.GUARD_SHORT_BELOW] = engine.ZERO + micro(max(-short, bottom))
     if values.get("tshort", 1) <= _LONGEST_TSHORT:
@@ -54,3 +54,18 @@ def add(sensing: "array[int]", board: "Board", scale: "Callable[[str], tuple[flo
     guard[layout.GUARD_DIODE_COUNTS], guard[layout.GUARD_DIODE_HEAT_LIMIT] = round(diode), round(diode) * _DIODE_TICKS
     at_zero, per_count = scale("vm")
     guard[layout.GUARD_NO_VM] = round(-at_zero / per_count)
+
+
+def span(board: "Board", channel: str) -> "tuple[float, float]":
+    """The lowest and highest value that a channel measures, off its rails."""
+    at_zero, per_count = (
+        board.channels[channel]["volts_at_zero"],
+        board.channels[channel]["volts_per_count"],
+    )
+    return at_zero + per_count * board.rails[0], at_zero + per_count * board.rails[1]
+
+
+def vini_rails(board: "Board") -> "tuple[float, float]":
+    """Where VINI counts as at a rail, with room for any calibration."""
+    low, high = span(board, "vini")
+    return low + (high - low) / 30, high - (high - low) / 30

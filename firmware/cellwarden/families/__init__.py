@@ -51,7 +51,7 @@ def forget(module: str) -> None:
 def forget_all_but(*in_use: "Any") -> None:
     """Free the families that earlier settings have left behind."""
     for name, family in list(sys.modules.items()):
-        if name.startswith("cellwarden.families.") and hasattr(family, "PARTS") and family not in in_use:
+        if name.startswith("cellwarden.families.") and hasattr(family, "PARTS") and family.NAME not in in_use:
             forget(name.rpartition(".")[2])
 
 

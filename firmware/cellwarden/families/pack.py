@@ -86,8 +86,8 @@ def _currents(r: Rules, s: "Values") -> None:
     mean_is_past = r.mean >= _MEAN_MARGIN * s["vdiov1"]
     if "cold_c" in s:
         is_cold = r.signal(TH) <= _ratio(s["cold_c"], s)
-        past["vdiov1"] = past["vdiov1"] | (is_cold & (r.vini >= s["vdiov_cold"]))
-        mean_is_past = mean_is_past | (is_cold & (r.mean >= _MEAN_MARGIN * s["vdiov_cold"]))
+        past["vdiov1"] = (is_cold & (r.vini >= s["vdiov_cold"])) | past["vdiov1"]
+        mean_is_past = (is_cold & (r.mean >= _MEAN_MARGIN * s["vdiov_cold"])) | mean_is_past
     load_gone = r.vm_at_most_share(_LOAD_GONE_SHARE) & ~past["vdiov1"] & ~r.active("overloaded")
     common.discharge_current(r, s, past, None, load_gone)
     common.charge_current(r, s, r.co_on, r.vm >= r.guard_band)

@@ -1,1 +1,49 @@
-"""From the settings to the two arrays of the tick, and from one such plan to the next while the tick runs."""
+"""Work out the arrays that the tick runs on, and put them in place.
+
+A Pico W's heap cannot hold all this code beside a user's program. So a Pico unloads each stage of it once that is done,
+and only what is in this file stays.
+"""
+
+import sys
+from array import array
+from collections import namedtuple
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# The modules that make a plan from checked settings, each after those that it imports.
+MAKERS = ("ports.rp2.words " if sys.platform == "rp2" else "") + (
+    "board.limits board.scan board.board_rules board.unprotected planning.table planning.clues planning.wording "
+    "planning.plan"
+)
+# A plan without the code that has made it. The tick runs on `table` itself, but on a copy of `words`.
+Planned = namedtuple("Planned", ("table", "words", "sensing_size", "legend", "stored", "settings"))
+# The next plan needs three large gaps in the heap. Small objects would split them, so a large one always holds each.
+gaps: "dict[str, Any]" = {"table": (), "words": (), "parts": ()}
+
+
+def new_array(size: int) -> "array[int]":
+    """Its words are still to be filled. Made from a list, it would need twice the heap."""
+    return array("i", range(size))
+
+
+def new_sensing_array(planned: Planned) -> "array[int]":
+    """The plan's words, followed by the empty rings in which the tick keeps samples and events."""
+    # A board's heap may have only one gap of this size, so the array is made once and then filled.
+    first, words = planned.words, new_array(planned.sensing_size)
+    for place in range(len(words)):
+        words[place] = first[place] if place < len(first) else 0
+    return words
+
+
+def unload(beginnings: str) -> None:
+    """On a Pico, free each module whose name begins with one of these. On an ESP32 a reload would be a stall."""
+    for beginning in beginnings.split() if sys.platform == "rp2" else ():  # pragma: no cover (that is under CPython)
+        beginning = "cellwarden." + beginning
+        for name in [name for name in sys.modules if name.startswith(beginning)]:
+            package, _, module = name.rpartition(".")
+            if module != "thermistor":  # the reports need it too
+                del sys.modules[name]
+                if hasattr(sys.modules.get(package), module):
+                    delattr(sys.modules[package], module)

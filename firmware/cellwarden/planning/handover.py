@@ -39,6 +39,7 @@ def prepare(old_table: "array[int]", new_table: "array[int]") -> None:
         new_table[table_layout.EVERY],
     )
     new_table[table_layout.WAIT] = new_table[table_layout.PUT_OFF] = new_table[table_layout.RESTLESS] = 0
+    new_table[table_layout.FLIPPED] = table_layout.JUDGED_ANEW
 
 
 def carry_over(old_table: "array[int]", new_table: "array[int]", places: "array[int]") -> None:

@@ -2,49 +2,40 @@
 
 import gc
 import sys
-from array import array
 
 from cellwarden import engine, table_layout
-from cellwarden.board import board_rules, layout, store, unprotected
-from cellwarden.board.legend import Legend, describe
+from cellwarden.board import board_rules, layout, limits, store, unprotected
+from cellwarden.board.legend import Legend
 from cellwarden.board.scan import Scan, samples_between_ticks
 from cellwarden.conditions import micro
-from cellwarden.planning import table
-from cellwarden.rules import BOARD_STATUSES, STATUSES
+from cellwarden.planning import Planned, clues, gaps, new_array, table, unload
+from cellwarden.planning.wording import describe
+from cellwarden.rules import BOARD_STATUSES, STATUSES, Rules
 from cellwarden.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
     from cellwarden.board import Board
 
 _TABLE_STEP = 64  # words. A table is padded to a multiple, so that one with a level more mostly fits the same gap
+_RAW_SAMPLE_US = 50  # an ESP32's port puts its own tick's time in place of this
+_SHORTEST_SAMPLE_US = 500  # in a ring of stretches, each of which needs a tick at the slowest rate
 _MADE_UP_CELL = 3.5
 _MADE_UP_PINS = (("ctl", engine.CTL), ("ctlc", engine.CTLC), ("ctld", engine.CTLD), ("psi", engine.PSI))
 
 
-class _Gap:
-    """A gap in a board's heap for one of a plan's arrays. Small objects would split it, so an array always holds it."""
-
-    def __init__(self) -> None:
-        self.holder = array("i")
-
-    def fill(self, size: int) -> "array[int]":
-        if size <= len(self.holder):  # else the gap would be given up for nothing
-            self.holder = array("i")
-        made = self.holder = table.new_array(size)
-        return made
-
-
-_table_gap, _words_gap = _Gap(), _Gap()
+def _in_gap(name: str, size: int) -> "array[int]":
+    if size <= len(gaps[name]):  # else the gap would be given up for nothing
+        gaps[name] = ()
+    made = gaps[name] = new_array(size)
+    return made
 
 
 class Plan:
-    """Raises ValueError if the settings make no sense, or do not fit the board.
-
-    The tick runs on `table` itself, but on a copy of `scan.words`. So those stay as they were planned.
-    """
+    """Raises ValueError if the settings make no sense, or do not fit the board."""
 
     def __init__(
         self,
@@ -65,16 +56,24 @@ class Plan:
         if stored["calibration"] and stored["board"] != board.name:
             raise ValueError("the calibration is for the board %s" % stored["board"])
         store.check_calibration(stored["calibration"], board.channels)
+        unload("settings.overrides settings.units")
         rules = board_rules.rules_for(board, settings, stored["calibration"])
-        self.statuses = [rule.name for rule in rules.latches]
-        self.table = table.build(rules, board_rules.retime, lambda size: _table_gap.fill(size + -size % _TABLE_STEP))
-        self.scan = Scan(board, settings, rules, stored["calibration"], _words_gap.fill(len(_words_gap.holder)))
-        self.sensing_size = self._add_port_and_rings()
-        names, uncalibrated = rules.names, rules.uncalibrated
-        del rules
+        found = clues.find(rules)
+        self.table = table.build(
+            rules, board_rules.retime, found, lambda size: _in_gap("table", size + -size % _TABLE_STEP)
+        )
+        self.scan = Scan(board, settings, rules, stored["calibration"], _in_gap("words", len(gaps["words"])))
+        self.sensing_size = self._add_port_and_rings(found)
+        facts = {
+            "latches": [rule.name for rule in rules.latches],
+            "names": rules.names + [""] * (engine.BOARD_TRIPS_SHIFT - len(rules.names)) + list(BOARD_STATUSES),
+            "comparators": _comparators(rules),
+            "uncalibrated": rules.uncalibrated,
+        }
+        del rules, found
         if sys.implementation.name == "micropython":  # the legend lasts, and must not lie scattered behind the rules
             gc.collect()
-        self.legend = self._describe(names, uncalibrated)
+        self.legend = self._describe(facts)
 
         self.table[table_layout.PACE] = table_layout.BANKS_EFFORT - 1
         self.table[engine.TH] += micro(0.5)
@@ -86,43 +85,57 @@ class Plan:
             for cell in range(settings.cells):
                 self.table[engine.CELL + cell] += micro(volts)
 
-    def retire(self) -> None:
-        """Leave the places of its arrays to the next plan."""
-        _table_gap.holder, _words_gap.holder = self.table, self.scan.words
+    def result(self) -> Planned:
+        return Planned(self.table, self.scan.words, self.sensing_size, self.legend, self.stored, self.settings)
 
-    def new_sensing_array(self) -> "array[int]":
-        """`scan.words`, followed by the empty rings in which the tick keeps samples and events."""
-        # A board's heap may have only one gap of this size, so the array is made once and then filled.
-        planned, words = self.scan.words, table.new_array(self.sensing_size)
-        for place in range(self.sensing_size):
-            words[place] = planned[place] if place < len(planned) else 0
-        return words
-
-    def _add_port_and_rings(self) -> int:
+    def _add_port_and_rings(self, found: "list[list[int]]") -> int:
         """Append the port's words to the scan's, and note where the rings follow. Gives the size of the whole."""
         sensing, family = self.scan.words, self.settings.family
         if samples_between_ticks(self.scan.board):
             from cellwarden.ports.rp2 import words as rp2_words  # an ESP32 has no heap to spare for it
 
             rp2_words.append(sensing, self.scan.board, family.SPARE_OUTPUTS, family.SENSE == "vm")
-        sensing[layout.SENSING_HISTORY] = len(sensing)
-        sensing[layout.SENSING_TRIP_HISTORY] = len(sensing) + layout.HISTORY_SIZE
-        sensing[layout.SENSING_EVENTS] = len(sensing) + 2 * layout.HISTORY_SIZE
+        end = len(sensing)
+        for ring in range(layout.RAW_RING, layout.CAUSES, layout.RING_SIZE):
+            sensing[ring + layout.RING_SAMPLES], sensing[ring + layout.RING_LOWEST] = end, layout.FULL_SCALE
+            end += layout.HISTORY_SIZE
+        sensing[layout.RAW_RING + layout.RING_SAMPLE_US] = _RAW_SAMPLE_US
+        delays = [each[table_layout.CLUE_DELAY_US] for each in found if each[0] & engine.CURRENT_TRIPS]
+        delays = [delay for delay in delays if delay > layout.LONGEST_RAW_DELAY_US] or [1]
+        brief_us = _rounded_up(min(delays), _SHORTEST_SAMPLE_US)
+        sensing[layout.BRIEF_RING + layout.RING_SAMPLE_US] = brief_us
+        sensing[layout.LONG_RING + layout.RING_SAMPLE_US] = _rounded_up(max(delays), brief_us)
+        sensing[layout.SENSING_TOLD_CAUSES] = end
+        sensing[layout.SENSING_EVENTS] = end + layout.EVENTS_KEPT * layout.CAUSE_SIZE
         sensing[layout.SENSING_EVENT_SIZE] = layout.EVENT_CELLS + self.settings.cells
         return sensing[layout.SENSING_EVENTS] + layout.EVENTS_KEPT * sensing[layout.SENSING_EVENT_SIZE]
 
-    def _describe(self, names: "list[str]", uncalibrated: "list[str]") -> Legend:
+    def _describe(self, facts: "dict[str, Any]") -> Legend:
         family, scan = self.settings.family, self.scan
-        legend = describe(self.settings, [name for name in STATUSES + family.STATUSES if name in self.statuses])
-        legend.facts.update(
-            names=names + [""] * (engine.BOARD_TRIPS_SHIFT - len(names)) + list(BOARD_STATUSES),
+        facts.update(
             not_protected=unprotected.cases(scan.board, self.settings),
             slots=scan.slots,
             scales={"vini": scan.scale("vini"), "vm": scan.scale("vm")},
-            uncalibrated=uncalibrated,
-            vini_rails=scan.board.vini_rails() if scan.slots else (-100, 100),
+            vini_rails=limits.vini_rails(scan.board) if scan.slots else (-100, 100),
         )
-        return legend
+        statuses = [name for name in STATUSES + family.STATUSES if name in facts["latches"]]
+        return describe(self.settings, statuses, scan.board.shunt, facts)
+
+
+def _rounded_up(delay_us: int, step_us: int) -> int:
+    """The least multiple of `step_us` that a sample must stand for, so that a ring covers this delay."""
+    return -(-delay_us // (layout.SAMPLES_IN_A_DELAY * step_us)) * step_us
+
+
+def _comparators(rules: Rules) -> "list[int]":
+    """As `Legend` has them."""
+    words: list[int] = []
+    for source, level, is_below in rules.comparators:
+        if not source:
+            _, release_level, release_is_below = rules.comparators[len(bin(rules.banks[level].release_level)) - 3]
+            source, level, is_below = table_layout.CELL_LATCHES + level, release_level, not release_is_below
+        words += source, engine.ZERO + level, int(is_below)
+    return words
 
 
 def _refuse_guessed_amperes(board: "Board", settings: Settings) -> None:

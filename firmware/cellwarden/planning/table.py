@@ -1,14 +1,15 @@
 """Lay declared rules out as the integer table that the engine walks. `table_layout.py` draws the layout."""
 
-from array import array
 from binascii import crc32
 
 from cellwarden import engine, table_layout
+from cellwarden.planning import new_array
 from cellwarden.rules import ANY_CO_OFF, ANY_DO_OFF, STATUSES, Rules
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from array import array
+    from collections.abc import Callable, Sequence
 
     from cellwarden.conditions import Condition, Term
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 _TOP = (1 << 30) - 1
 _FLOOR = [0] * table_layout.RUNG_SIZE
 _NO_WAKES = [0, 0]
+_ZERO_VOLT_HELPERS = ("below_lowest_vdd", "zero_volt_waiting", "power_down_stops_charge")
 _CEILING = [_TOP] + _FLOOR[1:]
 
 
@@ -45,20 +47,20 @@ def exact(delay_us: int, times_a_short: bool) -> int:
     return delay_us
 
 
-def new_array(size: int) -> "array[int]":
-    """Its words are still to be filled. Made from a list, it would need twice the heap."""
-    return array("i", range(size))
-
-
-def build(rules: Rules, retime: "Retime" = exact, allocate: "Callable[[int], array[int]]" = new_array) -> "array[int]":
+def build(
+    rules: Rules,
+    retime: "Retime" = exact,
+    clues: "Sequence[list[int]]" = (),
+    allocate: "Callable[[int], array[int]]" = new_array,
+) -> "array[int]":
     """The table, with every input at 0 V. Call `engine_core.restart` once the inputs are in."""
     # A board's heap may have only one gap that is large enough, so the table is measured first and made once.
-    table = allocate(_lay_out(rules, retime, _Words(None)))
-    _lay_out(rules, retime, _Words(table))
+    table = allocate(_lay_out(rules, retime, clues, _Words(None)))
+    _lay_out(rules, retime, clues, _Words(table))
     return table
 
 
-def _lay_out(rules: Rules, retime: "Retime", words: _Words) -> int:
+def _lay_out(rules: Rules, retime: "Retime", clues: "Sequence[list[int]]", words: _Words) -> int:
     """Returns the number of words."""
     head = words.head
     head[table_layout.WAIT] = head[table_layout.PACE] = table_layout.FOREVER
@@ -105,6 +107,8 @@ def _lay_out(rules: Rules, retime: "Retime", words: _Words) -> int:
         bit, times_a_short = rules.bit(rule.name), rule.name == rules.short_timer
         head[table_layout.SHORT_TIMER] |= times_a_short << place
         head[table_layout.AT_START] |= rule.at_start << place
+        head[table_layout.HOLDING_LATCH] |= (rule.name == "held") << place
+        head[table_layout.ZERO_VOLT_LATCHES] |= (rule.name in _ZERO_VOLT_HELPERS) << place
         if bit & blows_fuse:
             head[table_layout.FUSE_TIMERS] |= 1 << place
         elif not rule.at_start:
@@ -122,6 +126,10 @@ def _lay_out(rules: Rules, retime: "Retime", words: _Words) -> int:
     head[table_layout.DRIVES] = words.size
     for (outputs, unless), when in sorted(rules.drives.items()):
         words.append([outputs, when, unless])
+    words.append([0])
+    head[table_layout.CLUES] = words.size
+    for clue in clues:
+        words.append(clue)
     words.append([0])
     words.write(0, head)
     return words.size

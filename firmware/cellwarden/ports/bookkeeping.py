@@ -1,4 +1,4 @@
-"""What every port's tick keeps count of: the time, the history of the current, and the sum of VINI."""
+"""What every port's tick keeps count of: the time, and the sum of VINI."""
 
 from cellwarden.board import layout
 from cellwarden.cpython import inline, ptr32
@@ -28,17 +28,6 @@ def count_uptime(sensing: ptr32) -> None:
     while sensing[layout.SENSING_UPTIME_US] >= layout.SECOND_US:
         sensing[layout.SENSING_UPTIME_US] -= layout.SECOND_US
         sensing[layout.SENSING_UPTIME_SECONDS] += 1
-
-
-@inline
-def claim_history(sensing: ptr32, samples: int) -> int:
-    """Where in the sensing array this tick's samples of the current go. Their number must divide the ring's size."""
-    place = sensing[layout.SENSING_HISTORY_NEXT]
-    sensing[layout.SENSING_HISTORY_NEXT] = place + samples
-    if place == layout.HISTORY_SIZE - samples:
-        sensing[layout.SENSING_HISTORY_NEXT] = 0
-        sensing[layout.SENSING_HISTORY_IS_FULL] = 1
-    return int(sensing[layout.SENSING_HISTORY] + place)
 
 
 @inline

@@ -1,6 +1,7 @@
 """The trips that outlive a soft reset, a watchdog reset or a change of part: packed into four words, and unpacked.
 
-An RP2040 or an RP2350 keeps the words in its watchdog's scratch registers, and an ESP32 in its RTC memory.
+An RP2040 or an RP2350 keeps the words in its watchdog's scratch registers, and an ESP32 in its RTC memory. Their
+causes follow them there on an ESP32. The others keep those at the top of the heap, in the fence.
 """
 
 import sys
@@ -10,7 +11,7 @@ from cellwarden import engine, table_layout
 from cellwarden.board import layout
 
 if sys.implementation.name != "micropython":
-    from cellwarden.cpython import const, micropython, ptr32
+    from cellwarden.cpython import const, micropython, ptr32, uint
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,11 +24,12 @@ _OWN_STATUSES = const(0x3F)
 _HELD = const(1 << 16)
 _OUTPUTS_SHIFT = const(17)
 _OUTPUTS = const(0xFF)  # from CO_OFF to BLEED
+_CAUSES_BYTES = const(layout.MOST_CAUSES * layout.CAUSE_SIZE * table_layout.WORD_BYTES)
 _CHECK_KEY = const(0x2C311AD)  # so that four zeros, as after power-on, fail the check
 
 
-def new_words() -> "array[int]":
-    return array("I", bytes(layout.KEPT_SIZE * table_layout.WORD_BYTES))
+def new_words(size: int = layout.KEPT_SIZE) -> "array[int]":
+    return array("I", bytes(size * table_layout.WORD_BYTES))
 
 
 @micropython.viper
@@ -52,10 +54,27 @@ def pack(table: ptr32, held: int, kept: ptr32) -> int:
     return 1
 
 
-class KeptTrips:
-    """What `pack` has written. Words that fail their check, and none at all, hold no trip."""
+@micropython.viper
+def pack_cause(sensing: ptr32, kept: ptr32) -> object:
+    """Copy the next of the causes."""
+    place = layout.MOST_CAUSES - sensing[layout.SENSING_UNKEPT_CAUSES]
+    sensing[layout.SENSING_UNKEPT_CAUSES] -= 1
+    cause = ptr32(uint(sensing) + (layout.CAUSES + place * layout.CAUSE_SIZE) * table_layout.WORD_BYTES)
+    copy = ptr32(uint(kept) + place * layout.KEPT_CAUSE_SIZE * table_layout.WORD_BYTES)
+    check = _CHECK_KEY
+    word = layout.CAUSE_SIZE
+    while word:
+        word -= 1
+        copy[word] = cause[word]
+        check ^= cause[word]
+    copy[layout.CAUSE_SIZE] = check
+    return None
 
-    def __init__(self, kept: "Sequence[int]" = ()) -> None:
+
+class KeptTrips:
+    """What `pack` and `pack_cause` have written. Words that fail their check, and none at all, hold nothing."""
+
+    def __init__(self, kept: "Sequence[int]" = (), causes: bytes = b"") -> None:
         self.found = (
             len(kept) == layout.KEPT_SIZE
             and kept[layout.KEPT_STATE] ^ kept[layout.KEPT_CELLS] ^ _CHECK_KEY == kept[layout.KEPT_CHECK]
@@ -68,13 +87,15 @@ class KeptTrips:
         self.cell_latches = kept[layout.KEPT_CELLS]  # as `engine.restore` takes them
         self.own_statuses = (kept[layout.KEPT_OWN] & _OWN_STATUSES) << _OWN_STATUSES_SHIFT
         self.own_key = kept[layout.KEPT_OWN] & ~_OWN_STATUSES
+        self.causes: array[int] | None = None
+        if standing := self.statuses | self.own_statuses:
+            self.causes, copies = array("i", bytes(_CAUSES_BYTES)), array("i", causes)
+            for place in range(len(copies) // layout.KEPT_CAUSE_SIZE):
+                if standing >> place & 1:
+                    copy = copies[place * layout.KEPT_CAUSE_SIZE : (place + 1) * layout.KEPT_CAUSE_SIZE]
+                    if copy[0] ^ copy[1] ^ copy[2] ^ copy[3] ^ copy[4] == _CHECK_KEY:
+                        self.causes[place * layout.CAUSE_SIZE : (place + 1) * layout.CAUSE_SIZE] = copy[:-1]
 
     def statuses_for(self, table: "array[int]") -> int:
         """A user's own statuses count only in a table whose own statuses have the same names."""
         return self.statuses | (self.own_statuses if self.own_key == table[table_layout.OWN_KEY] else 0)
-
-
-def of_table(table: "array[int]") -> KeptTrips:
-    kept = new_words()
-    pack(table, False, kept)
-    return KeptTrips(kept)

@@ -10,7 +10,7 @@ from uctypes import addressof
 
 from cellwarden import engine
 from cellwarden.board import layout
-from cellwarden.ports import leave_radio_alone, rest
+from cellwarden.ports import rest
 from cellwarden.ports.bookkeeping import begin_tick, sum_vini, time_since_tick_began
 from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.ports.sensing import sense, stand_down, take_vini_sum
@@ -34,7 +34,6 @@ class BarePort:
 
     def __init__(self, board: "Board") -> None:
         self._board = board
-        self._lacks_led = leave_radio_alone(board)
         self.stop()
 
     def kept(self) -> KeptTrips:
@@ -66,7 +65,7 @@ class BarePort:
 
     def caveats(self, values: "dict[str, float]") -> "list[str]":
         made_up = "the inputs are made up: set them with cellwarden.inputs(cell1=4.6)"
-        return [made_up, self._lacks_led] if self._lacks_led else [made_up]
+        return [made_up, self._board.led_note] if self._board.led_note else [made_up]
 
 
 @micropython.viper

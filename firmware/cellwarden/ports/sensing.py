@@ -18,6 +18,8 @@ from cellwarden.engine_core import step as _step_engine
 from cellwarden.engine_core import work_out_outputs as _work_out_afresh
 from cellwarden.ports.bookkeeping import count_uptime
 from cellwarden.ports.guard import follow_mean, judge_mean, time_short
+from cellwarden.ports.history import end_due_stretches
+from cellwarden.ports.recording import record_event, what_made_the_change
 
 if sys.implementation.name != "micropython":
     from cellwarden.cpython import const, inline, micropython, ptr32, uint
@@ -41,6 +43,9 @@ def sense(sensing: ptr32, table: ptr32) -> int:
     """One tick, once the port has filled in its readings. Nonzero if a trip or an output may have changed."""
     base = uint(sensing)
     if sensing[layout.SENSING_PENDING_EVENT]:
+        _end_stretches_for_a_trip(sensing, table)
+    end_due_stretches(sensing, base)
+    if sensing[layout.SENSING_PENDING_EVENT]:
         _publish(sensing, table)
     count_uptime(sensing)
     watched_us = _watched_time(sensing, table)
@@ -52,6 +57,14 @@ def sense(sensing: ptr32, table: ptr32) -> int:
     changed = _run_engine(sensing, table, watched_us, moved)
     _choose_outputs(sensing, table, base)
     return int(changed & table_layout.CELL_LATCH_CHANGED | sensing[layout.SENSING_PENDING_EVENT])
+
+
+@inline
+def _end_stretches_for_a_trip(sensing: ptr32, table: ptr32) -> None:
+    tripped = table[table_layout.STATE] & (sensing[layout.SENSING_RECORDED_STATUSES] ^ -1)
+    if tripped & table[table_layout.STATUS_BITS] & engine.CURRENT_TRIPS:
+        sensing[layout.BRIEF_RING + layout.RING_US_LEFT] = 0
+        sensing[layout.LONG_RING + layout.RING_US_LEFT] = 0
 
 
 @inline
@@ -177,6 +190,8 @@ def _notice_change(sensing: ptr32, table: ptr32) -> None:
         or table[table_layout.OUTPUTS] != sensing[layout.SENSING_SHOWN_OUTPUTS]
     ):
         sensing[layout.SENSING_PENDING_EVENT] = layout.KIND_CHANGE
+    else:
+        table[table_layout.FLIPPED] = 0
 
 
 @inline
@@ -510,10 +525,9 @@ def _publish(sensing: ptr32, table: ptr32) -> object:
         if sensing[layout.SENSING_PHASE] == layout.PHASE_PROTECTING
         else engine.BOTH_GATES
     )
-    statuses_before = sensing[layout.SENSING_RECORDED_STATUSES]
-    detail = (
-        sensing[layout.SENSING_LAST_PORT_FAULT] if kind == layout.KIND_FAULT else sensing[layout.SENSING_LAST_STALL_US]
-    )
+    detail = sensing[layout.SENSING_LAST_PORT_FAULT]
+    if kind == layout.KIND_STALL:
+        detail = sensing[layout.SENSING_LAST_STALL_CAUSE] or sensing[layout.SENSING_LAST_STALL_US]
     correction = 0
     if kind == layout.KIND_CORRECTION:
         detail = sensing[layout.SENSING_CORRECTED_LINES]
@@ -522,52 +536,14 @@ def _publish(sensing: ptr32, table: ptr32) -> object:
         sensing[layout.SENSING_CORRECTIONS] += 1
         if correction == sensing[layout.SENSING_RECORDED_CORRECTION]:
             kind = layout.KIND_CHANGE  # a loop that blinks a pin must not push the trips out of the ring
+    if kind == layout.KIND_CHANGE:
+        detail = what_made_the_change(sensing, table)
     if (
-        kind == layout.KIND_CHANGE
-        and statuses == statuses_before
-        and outputs == sensing[layout.SENSING_RECORDED_OUTPUTS]
+        kind != layout.KIND_CHANGE
+        or statuses != sensing[layout.SENSING_RECORDED_STATUSES]
+        or outputs != sensing[layout.SENSING_RECORDED_OUTPUTS]
     ):
-        return None
-
-    place = sensing[layout.SENSING_EVENTS_SEEN] & (layout.EVENTS_KEPT - 1)
-    event = ptr32(
-        uint(sensing)
-        + (sensing[layout.SENSING_EVENTS] + place * sensing[layout.SENSING_EVENT_SIZE]) * table_layout.WORD_BYTES
-    )
-    event[layout.EVENT_KIND] = kind
-    event[layout.EVENT_SECONDS] = sensing[layout.SENSING_UPTIME_SECONDS]
-    event[layout.EVENT_MICROSECONDS] = sensing[layout.SENSING_UPTIME_US]
-    event[layout.EVENT_STATUSES] = statuses
-    event[layout.EVENT_OUTPUTS] = outputs
-    event[layout.EVENT_STATUSES_BEFORE] = statuses_before
-    event[layout.EVENT_OUTPUTS_BEFORE] = sensing[layout.SENSING_RECORDED_OUTPUTS]
-    event[layout.EVENT_VINI] = table[engine.VINI]
-    event[layout.EVENT_VM] = table[engine.VM]
-    event[layout.EVENT_TH] = table[engine.TH]
-    event[layout.EVENT_BAD_CHANNELS] = sensing[layout.SENSING_BAD_CHANNELS]
-    event[layout.EVENT_BAD_COUNTS] = sensing[layout.SENSING_BAD_COUNTS]
-    event[layout.EVENT_OPEN_TAPS] = sensing[layout.SENSING_OPEN_TAPS]
-    event[layout.EVENT_DETAIL] = detail
-    event[layout.EVENT_STALL_CAUSE] = sensing[layout.SENSING_LAST_STALL_CAUSE]
-    recorded_cells = ptr32(uint(event) + layout.EVENT_CELLS * table_layout.WORD_BYTES)
-    cells = ptr32(uint(table) + engine.CELL * table_layout.WORD_BYTES)
-    cell = table[table_layout.CELLS_END] - engine.CELL
-    while cell:
-        cell -= 1
-        recorded_cells[cell] = cells[cell]
-    sensing[layout.SENSING_RECORDED_STATUSES] = statuses
-    sensing[layout.SENSING_RECORDED_OUTPUTS] = outputs
-    sensing[layout.SENSING_RECORDED_CORRECTION] = correction
-    sensing[layout.SENSING_EVENTS_SEEN] += 1
-
-    if statuses & (statuses_before ^ -1) & (engine.CURRENT_TRIPS | engine.BOARD_TRIPS) and kind != layout.KIND_START:
-        # Keep the samples that led to this trip, and go on in the other ring.
-        filled = sensing[layout.SENSING_HISTORY]
-        sensing[layout.SENSING_HISTORY] = sensing[layout.SENSING_TRIP_HISTORY]
-        sensing[layout.SENSING_TRIP_HISTORY] = filled
-        sensing[layout.SENSING_TRIP_HISTORY_NEXT] = sensing[layout.SENSING_HISTORY_NEXT]
-        sensing[layout.SENSING_TRIP_HISTORY_IS_FULL] = sensing[layout.SENSING_HISTORY_IS_FULL]
-        sensing[layout.SENSING_HISTORY_NEXT] = 0
-        sensing[layout.SENSING_HISTORY_IS_FULL] = 0
-        sensing[layout.SENSING_TRIP_EVENT] = sensing[layout.SENSING_EVENTS_SEEN]
+        sensing[layout.SENSING_RECORDED_CORRECTION] = correction
+        record_event(sensing, table, kind, statuses, outputs, detail)
+    table[table_layout.FLIPPED] = 0
     return None

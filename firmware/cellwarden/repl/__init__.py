@@ -4,19 +4,22 @@ import gc
 import sys
 
 from cellwarden import supervisor
+from cellwarden.planning import MAKERS, unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from cellwarden.board.legend import Legend
+
 # What this code is built on, each module after those that it imports. One import inside another takes 700 bytes of
 # stack, of the 8 kB that an RP2040 has.
-_FOR_REPORTS = "board.legend repl.results repl.explain repl.reports"
-_FOR_PLANS = ("ports.rp2 ports.rp2.words " if sys.platform == "rp2" else "") + (
-    "conditions rules families families.common families.thermistor settings settings.units board.store "
-    "board.limits board.scan board.board_rules board.sel_pins board.legend board.unprotected "
-    "planning planning.table planning.plan planning.handover planning.reconfigure"
-)
+_FOR_BOTH = "board.legend repl.results "
+_REPORTS = "repl.explain repl.waiting repl.reports repl.events"
+_FOR_SETTINGS = "conditions families families.thermistor settings settings.units "
+_FOR_CONTROLS = "rules families.common board.store board.sel_pins planning.sources"
+_PLANNER = "chips starting conditions rules settings families. board.store board.sel_pins planning. "
+_PLANNER += "repl.controls repl.saving repl.inputs "
 _GARBAGE_BYTES = 6000
 _loading = False
 
@@ -34,7 +37,7 @@ def load(module: str) -> "Any":
             _loading = True
             gc.collect()  # so that the code does not lie scattered among garbage
             gc.threshold(_GARBAGE_BYTES)
-            for each in _groundwork(module) + [module]:
+            for each in _groundwork(module).split() + [module]:
                 if name not in sys.modules:  # it may itself be part of the groundwork
                     __import__("cellwarden." + each)
         finally:
@@ -46,23 +49,73 @@ def load(module: str) -> "Any":
     return loaded
 
 
-def make_room() -> None:
-    """Free the reports' 13 kB for making a plan. Not while our timers use them, nor where an import stalls the tick."""
-    this_package = sys.modules[__name__]
-    if sys.platform == "rp2" and not (hasattr(this_package, "changes") or hasattr(this_package, "streaming")):
-        for module in ("reports", "explain"):
-            if sys.modules.pop("cellwarden.repl." + module, None):
-                delattr(this_package, module)
-    gc.collect()  # so that a new family's code does not lie scattered among garbage
+def running_legend() -> "Legend":
+    """Raises OSError if nothing runs."""
+    if not supervisor.running:
+        raise OSError("not protecting: " + supervisor.problem)
+    read_legend()
+    if not supervisor.legend:
+        with Planner():
+            load("repl.controls").recall_plan()
+    assert supervisor.legend
+    return supervisor.legend
 
 
-def _groundwork(module: str) -> "list[str]":
-    if module.startswith("guarded."):
-        return []
-    if module == "families.thermistor":
-        return ["families"]
-    if module in _FOR_REPORTS.split() + ["repl.streaming"]:
-        return _FOR_REPORTS.split()
-    if module == "repl.changes":
-        return _FOR_REPORTS.split() + _FOR_PLANS.split()
-    return _FOR_PLANS.split() + ([] if module == "planning.reconfigure" else ["repl.results"])
+def read_legend() -> None:
+    """From the plan's file, unless it is known already."""
+    if not supervisor.legend:
+        stored = load("board.legend").from_plan_file(supervisor.files.legend_end, supervisor.files.legend_checksum)
+        supervisor.legend = supervisor.legend or stored  # a callback may have changed the settings meanwhile
+
+
+def load_reports() -> None:
+    """Load all that a report needs, which would make a callback last for a third of a second."""
+    load("repl.events")
+    if supervisor.running and "th" in running_legend().inputs:
+        load("families.thermistor")
+
+
+class Planner:
+    """A `with` block that changes or saves the settings. A callback that comes meanwhile cannot begin another.
+
+    A Pico W's heap cannot hold the planner's code beside that of the reports and a user's program. So on a Pico the
+    block unloads the reports as it begins, and the planner as it ends.
+    """
+
+    is_under_way = False
+
+    def __enter__(self) -> None:
+        supervisor.require_first_core()
+        if Planner.is_under_way:
+            raise OSError("this call has interrupted configure() or save(): make it again once that is done")
+        try:
+            Planner.is_under_way = True
+            if background := sys.modules.get("cellwarden.repl.background"):
+                background.drop_steps()
+            unload(_REPORTS)
+        except BaseException:
+            Planner.is_under_way = False
+            raise
+
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        """Its arguments have names since `*arguments` would allocate, and fail on a full heap."""
+        try:
+            unload(_PLANNER + MAKERS)
+            if getattr(sys.modules.get("cellwarden.repl.background"), "jobs", None):
+                load_reports()
+        except MemoryError:  # the block's own work is done, or has failed with its own error
+            pass
+        except RuntimeError:  # too little stack
+            pass
+        finally:
+            Planner.is_under_way = False
+
+
+def _groundwork(module: str) -> str:
+    if module in _REPORTS.split():
+        return _FOR_BOTH + _REPORTS
+    if module in ("repl.controls", "repl.saving"):
+        return _FOR_BOTH + _FOR_SETTINGS + _FOR_CONTROLS
+    return {"planning.plan": MAKERS, "planning.reconfigure": "planning.handover", "repl.inputs": _FOR_SETTINGS}.get(
+        module, ""
+    )

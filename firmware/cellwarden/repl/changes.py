@@ -2,20 +2,19 @@
 
 import sys
 
-from machine import Timer
-
 from cellwarden import supervisor
 from cellwarden.board import layout
-from cellwarden.planning import reconfigure
-from cellwarden.repl import reports
-from cellwarden.repl.results import Report
+from cellwarden.repl import Planner, load, load_reports, running_legend
+from cellwarden.repl.results import Report, finish
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
+
+    from cellwarden.repl.results import Steps
 
 _LOOK_MS = 10
-_timer: "Timer | None" = None
+_UNTIL_AN_EVENT_MS = 1 << 29
 
 
 class Changes:
@@ -27,10 +26,9 @@ class Changes:
     """
 
     def __init__(self) -> None:
-        reconfigure.plan()
-        self._words = supervisor.words
-        self._seen = self._words[layout.SENSING_EVENTS_SEEN]
-        self._waiting: list[Report] = []
+        running_legend()
+        load_reports()
+        self._start, self._seen = supervisor.starts, supervisor.words[layout.SENSING_EVENTS_SEEN]
         self._statuses: list[str] | None = None  # of the last event
         self._stalls_before: int | None = None  # their count, while the program handles the end of a quiet spell
         self._untold: list[str] = []  # the kinds of the events to pass over
@@ -50,55 +48,57 @@ class Changes:
 
     def take(self) -> "Report | None":
         """The next event, or None if there is none yet."""
-        if reconfigure.under_way:  # a callback can interrupt it
-            return None
-        if self._words is not supervisor.words:  # a new part has started, and counts its events anew
-            self._words, self._seen, self._stalls_before, self._untold = supervisor.words, 0, None, []
+        return finish(self.take_in_steps()) if self._stalls_before is not None or self.has_news() else None
+
+    def has_news(self) -> bool:
+        if Planner.is_under_way or not supervisor.running:  # a callback can interrupt it
+            return False
+        return self._start != supervisor.starts or self._seen != supervisor.words[layout.SENSING_EVENTS_SEEN]
+
+    def take_in_steps(self) -> "Steps[Report | None]":
+        """If these are dropped half way, no event is lost."""
+        words = supervisor.words
+        if self._start != supervisor.starts:
+            self._start, self._seen, self._stalls_before, self._untold = supervisor.starts, 0, None, []
         if self._stalls_before is not None:
             supervisor.port.let_tick_run()  # it notes a stall that has only just ended
-            self._untold = ["stall", "start"] if self._words[layout.SENSING_STALLS] != self._stalls_before else []
+            self._untold = ["stall", "start"] if words[layout.SENSING_STALLS] != self._stalls_before else []
             self._stalls_before = None
-        if not self._waiting and self._words[layout.SENSING_EVENTS_SEEN] != self._seen:
-            self._waiting = list(reports.events(self._seen))
-            self._seen = self._waiting[-1].number if self._waiting else self._seen
-        while self._waiting:
-            event = self._waiting.pop(0)
+        while self.has_news():
+            event: Report = yield from load("repl.events").next_in_steps(self._seen)
+            self._seen = event.number
             statuses_changed, self._statuses = event.status != self._statuses, event.status
             if self._untold and event.kind == self._untold[0]:
                 self._untold.pop(0)
                 if not statuses_changed:
                     continue
             if event.kind == "start":
-                self._stalls_before = self._words[layout.SENSING_STALLS]
+                self._stalls_before = words[layout.SENSING_STALLS]
             return event
         return None
 
 
 def call_back(callback: "Callable[[Report], object] | None") -> None:
-    global _timer
     if callback is not None and not callable(callback):
         raise ValueError("on_change: give a function that takes the event, or None")
     if callback and sys.platform != "rp2":
         raise OSError("on an ESP32 a callback would hold the tick up: use `async for event in cellwarden.changes()`")
-    if _timer:
-        _timer.deinit()
     if callback is None:
+        if sys.platform == "rp2":
+            load("repl.background").set_job("on_change", None)
         return
     changes = Changes()
 
-    def look(timer: Timer) -> None:
+    def tell() -> "Iterator[int | None]":
         while True:
-            try:
-                event = changes.take()
-            except MemoryError:  # the code that this has interrupted has the heap for now
-                return
-            except RuntimeError:  # or the stack
-                return
+            event = yield from changes.take_in_steps()
             if event is None:
-                return
+                yield _UNTIL_AN_EVENT_MS
+                continue
             try:
                 callback(event)
             except Exception as error:  # the next event is still told
                 sys.print_exception(error)
+            yield 0  # so that other callbacks come between two of these
 
-    _timer = Timer(-1, period=_LOOK_MS, callback=look, hard=False)
+    load("repl.background").set_job("on_change", tell)

@@ -2,14 +2,14 @@
 
 import sys
 
-from cellwarden import engine
-from cellwarden.board import LOWEST_SUPPLY, layout
-from cellwarden.board.legend import CURRENT_LEVELS, PINS, RATIOS, pin_level, volts
+from cellwarden import engine, supervisor
+from cellwarden.board import layout
+from cellwarden.board.legend import volts
 from cellwarden.repl import load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Sequence
 
     from cellwarden.board import Board
     from cellwarden.board.legend import Legend
@@ -20,7 +20,13 @@ _STALLS = {
     layout.STALL_CLOCK_CHANGE: "other code changed the clock's frequency",
     layout.STALL_NEW_SETTINGS: "configure() had stopped the tick",
     layout.STALL_DHT: "other code read a DHT sensor",
+    layout.STALL_SAVE: "save() wrote the settings to flash",
 }
+PINS = {engine.CTL: "ctl", engine.CTLC: "ctlc", engine.CTLD: "ctld", engine.PSI: "psi"}
+NAMES = {engine.VINI: "VINI", engine.MEAN: "VINI's mean", engine.VM: "VM", engine.VDD: "the cells' sum"}
+NAMES.update({engine.PACK: "the terminals' voltage", engine.SHARE: "VM less its share of the cells' sum"})
+_SHORTED_THERMISTOR_COUNTS = 1024  # a thermistor that is out of bounds reads far above this, or far below
+_SMALL_VOLTS = 0.6
 
 
 def celsius(ratio: float, legend: "Legend") -> float:
@@ -29,37 +35,113 @@ def celsius(ratio: float, legend: "Legend") -> float:
     return float(thermistor.celsius(ratio, legend.values))
 
 
-def cause(name: str, legend: "Legend", readings: "dict[str, Any]") -> str:
-    cells = readings["cells"]
-    if name in ("overcharge", "overdischarge", "zero_volt_inhibit"):
-        value = max(cells) if name == "overcharge" else min(cells)
-        return "cell %d at %s" % (cells.index(value) + 1, volts(value))
-    if name in CURRENT_LEVELS:
-        sense, limit = legend.sense or "vini", legend.values.get(CURRENT_LEVELS[name], 0)
-        if name == "discharge_overcurrent_1" and readings[sense] < limit:
-            limit = legend.values.get("vdiov_cold", limit)
-        if name == "short_circuit" and readings[sense] < limit:
-            if sys.platform == "esp32":
-                return "the input short_latch was high, which it may also be if nothing drives it"
-            if cells[0] < LOWEST_SUPPLY and len(cells) == 1:
-                return "the load pulled the cell down to %s, too low to run the board" % volts(cells[0])
-        return "%s at %.1f mV, limit %.1f mV" % (sense.upper(), readings[sense] * 1000, limit * 1000)
-    if name in RATIOS and "temp_c" in readings:
-        return "%.1f C, limit %.1f C" % (readings["temp_c"], celsius(legend.values.get(RATIOS[name], 0.5), legend))
-    if name in PINS and (PINS[name].lower() in legend.inputs or "ctl" in legend.inputs):
-        return pin_level(name, legend.inputs, False)
-    if name == "power_down":
-        return "no charger, VM at " + volts(readings["vm"])
-    # A user's own status: which input it watches is not known.
-    span = " to ".join([volts(cell) for cell in sorted({min(cells), max(cells)})])
-    return "%s at %s, VM at %s" % ("cells" if len(cells) > 1 else "cell", span, volts(readings["vm"]))
+def pin_level(word: int) -> str:
+    level = (word - engine.ZERO) / layout.HIGH_LEVEL
+    return "low" if level < 0.25 else "middle" if level < 0.75 else "high"
 
 
-def board_overload(name: str, board: "Board", gates_off: int) -> str:
-    """The cause of one of the board's own trips. `gates_off` are the engine's outputs as it happened."""
-    if gates_off & engine.BOTH_GATES == engine.BOTH_GATES:
-        return "too much current through the body diode of " + ("DO" if name == "board_charge_overload" else "CO")
-    return "too much current for a board that carries %g A" % board.description["rated_a"]
+def cell_numbers(bits: int) -> "list[int]":
+    return [place + 1 for place in range(engine.MOST_CELLS) if bits >> place & 1]
+
+
+def is_in_amperes(source: int, legend: "Legend") -> bool:
+    return bool(legend.shunt) and (source == engine.VINI or source == engine.MEAN)
+
+
+def quantity(source: int, word: int, legend: "Legend") -> str:
+    """A value of one of the engine's inputs, with its unit. A current has no sign."""
+    value = (word - engine.ZERO) / 1e6
+    if source == engine.TH:
+        return "%.1f C" % celsius(value, legend)
+    if legend.shunt and is_in_amperes(source, legend):
+        return "%.3g A" % (round(100 * abs(value) / legend.shunt) / 100)
+    return volts(value) if source >= engine.CELL or abs(value) >= _SMALL_VOLTS else "%.1f mV" % (1000 * value)
+
+
+def cause(name: str, record: "Sequence[int]", legend: "Legend") -> str:
+    """`record` has the words CAUSE_* of one of the part's statuses."""
+    source, measured, level, delay_us = record
+    if not source:
+        if name == "overdischarge" and legend.values.get("first_connection") == "off":
+            return "its cause is not known: this part also starts so, until it is woken"
+        return "its cause is not known"
+    if name == "sensor_fault":
+        return sensor_fault(record, legend)
+    if source == engine.SHORT_LATCH:
+        if sys.platform == "esp32":
+            return "the input short_latch was high, which it may also be if nothing drives it"
+        return "a short that was cut between two ticks"
+    if source >= engine.CELL and name == "short_circuit":
+        return "the load pulled the cell down to %s, too low to run the board" % quantity(source, measured, legend)
+
+    if source in PINS:
+        text = "%s was %s or open" % (PINS[source].upper(), pin_level(measured))
+    else:
+        is_over = (measured >= level) != (is_in_amperes(source, legend) and level < engine.ZERO)
+        text = "%s, %s " % (_measurement(source, measured, legend), "over" if is_over else "under")
+        text = ("no charger, " if name == "power_down" else "") + text + quantity(source, level, legend)
+    if not delay_us:
+        return text
+    # A timer that the levels share may have begun at a lower one.
+    is_shared = legend.shares_a_timer and name in ("discharge_overcurrent_2", "short_circuit")
+    return text + (" after a delay of " if is_shared else " for ") + _duration(delay_us)
+
+
+def _measurement(source: int, word: int, legend: "Legend") -> str:
+    text = quantity(source, word, legend)
+    if source == engine.VINI and not legend.vini_rails[0] < (word - engine.ZERO) / 1e6 < legend.vini_rails[1]:
+        text = "at least " + text  # it is at the end of its range
+    if is_in_amperes(source, legend):
+        return ("a mean of " if source == engine.MEAN else "") + text + (" of charge" if word < engine.ZERO else "")
+    if source >= engine.CELL:
+        return "cell %d at %s" % (source - engine.CELL + 1, text)
+    return text if source == engine.TH else "%s at %s" % (NAMES[source], text)
+
+
+def _duration(microseconds: int) -> str:
+    if microseconds < 1000:
+        return "%d us" % microseconds
+    return "%.4g ms" % (microseconds / 1e3) if microseconds < layout.SECOND_US else "%.4g s" % (microseconds / 1e6)
+
+
+def sensor_fault(record: "Sequence[int]", legend: "Legend") -> str:
+    source, counts, bad, taps = record
+    if source == engine.RAIL_GOOD:
+        return "the 12 V rail is low"
+    if source == engine.VINI:
+        return "VINI is at a rail"
+    if bad & layout.BAD_RAIL and not bad & layout.BAD_MUX:
+        return "the 12 V rail is low or far too high, or the top sense wire is open"
+    if bad & layout.BAD_MUX:
+        return "the multiplexer is stuck, or the reference is wrong"
+    if bad & layout.BAD_DIRECTION:
+        return "VINI and VM disagree on the current's direction: the shunt's sense wires may be swapped"
+    if bad & layout.BAD_UNUSED:
+        return "input %d has a cell that is not watched (raise cells, or set unwatched_cells=true)" % (legend.cells + 1)
+    if taps:
+        seen = "cell %d reads high and its neighbour low" % cell_numbers(taps)[0]
+        return "open tap: %s (or a real imbalance: check both cells with a meter)" % seen
+    if bad & layout.BAD_CELLS:
+        cells = ", ".join([str(cell) for cell in cell_numbers(bad)])
+        assert supervisor.board
+        low, high = supervisor.board.rails
+        return "cell %s %s" % (cells, "reads an impossible voltage" if low <= counts <= high else "is at a rail")
+    if bad & (layout.BAD_VM | layout.BAD_CTL):
+        return "%s is at a rail" % ("CTL" if bad & layout.BAD_CTL else "VM's coarse range")
+    return "the thermistor is " + ("shorted" if counts > _SHORTED_THERMISTOR_COUNTS else "open")
+
+
+def board_overload(name: str, record: "Sequence[int]", legend: "Legend", is_in_a_diode: bool) -> str:
+    """One of the board's own trips. They count heat, so the last current is given only if that was too much."""
+    assert supervisor.board
+    rated_a = supervisor.board.description["rated_a"]
+    text = "too much current for a board that carries %g A" % rated_a
+    if is_in_a_diode:
+        text = "too much current through the body diode of " + ("DO" if name == "board_charge_overload" else "CO")
+    source, measured = record[layout.CAUSE_INPUT], record[layout.CAUSE_MEASURED]
+    if source and abs(measured - engine.ZERO) > 1e6 * supervisor.board.rated_volts:
+        return "%s, %s" % (_measurement(source, measured, legend), text)
+    return text
 
 
 def port_fault(bits: int) -> str:

@@ -1,8 +1,23 @@
-"""What the REPL's functions return: data that also reads well when it is printed."""
+"""What the REPL's functions return: data that also reads well when it is printed.
+
+Most of it is made in steps: by a generator that yields every few milliseconds, so that a callback can stop there.
+"""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Generator
+    from typing import Any, TypeVar
+
+    Result = TypeVar("Result")
+    Steps = Generator[None, None, Result]
+
+
+def finish(steps: "Steps[Result]") -> "Result":
+    try:
+        while True:
+            next(steps)
+    except StopIteration as end:
+        return end.value  # type: ignore[no-any-return]
 
 
 class Report(dict):  # type: ignore[type-arg]

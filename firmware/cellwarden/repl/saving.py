@@ -2,11 +2,10 @@
 
 import gc
 
-from cellwarden import supervisor
-from cellwarden.board import sel_pins, store, stored_files
-from cellwarden.planning import reconfigure
-from cellwarden.planning.plan import Plan
-from cellwarden.repl import make_room
+from cellwarden import starting, supervisor
+from cellwarden.board import file_layout, layout, sel_pins, store
+from cellwarden.planning import Planned, plan_file, sources
+from cellwarden.repl import load, read_legend
 from cellwarden.repl.controls import await_start
 from cellwarden.repl.results import Report
 
@@ -18,33 +17,43 @@ _ENOSPC = 28  # `errno` does not have this name on every board
 
 
 def save() -> Report:
-    with reconfigure.OneAtATime():
-        make_room()
-        plan = reconfigure.plan()
-        board, pieces = plan.scan.board, []
-        if board.port == "rp2" and not sel_pins.choose_cells(board, plan.settings.family):
-            with reconfigure.Planning(plan.stored) as arguments:
-                table = Plan(*arguments).table  # the running one has changed since its start
-                pieces = stored_files.pack_plan(plan, table, _sources(plan))
-        supervisor.complete(lambda: _write(plan.stored, pieces))
+    if not (supervisor.running and supervisor.board):
+        raise OSError("not protecting: " + supervisor.problem)
+    stored, pieces = sources.stored(), []
+    if supervisor.board.port == "rp2":
+        read_legend()  # while its file is still there
+        with sources.Planning(stored) as arguments:
+            plan = load("planning.plan").Plan(*arguments).result()  # the running one has changed since its start
+        stored = plan.stored
+        if not sel_pins.choose_cells(supervisor.board, plan.settings.family):
+            pieces = plan_file.pack(plan, supervisor.board, _checksum_of_sources(plan))
+
+    def write() -> None:
+        _write(stored, pieces)
+
+    if supervisor.port.ticks_through_writes:
+        supervisor.complete(write)
+    else:
+        supervisor.with_gates_off(layout.STALL_SAVE, supervisor.complete, (write,))
     await_start()
-    return Report("saved to " + stored_files.SETTINGS_PATH, {"path": stored_files.SETTINGS_PATH})
+    return Report("saved to " + file_layout.SETTINGS_PATH, {"path": file_layout.SETTINGS_PATH})
 
 
-def _sources(plan: Plan) -> int:
+def _checksum_of_sources(plan: Planned) -> int:
+    assert supervisor.board
     files = supervisor.files.board_checksum, store.encode(plan.stored), supervisor.files.family
-    return stored_files.plan_sources(supervisor.BUILD, plan.scan.board.chip, *files)
+    return starting.plan_sources(supervisor.BUILD, supervisor.board.chip, *files)
 
 
 def _write(stored: "dict[str, Any]", plan_pieces: "list[Any]") -> None:
     gc.collect()  # this closes any file that a try which Ctrl-C cut short has left open
     outcome = "nothing was saved, and the stored settings are as they were"
     try:
-        store.save(stored_files.SETTINGS_PATH, stored)
+        store.save(file_layout.SETTINGS_PATH, stored)
         outcome = "the settings were saved, but not plan.bin, so each start will be slower"
-        store.discard(stored_files.PLAN_PATH)  # it is for the settings before, and the new one may need its room
+        store.discard(file_layout.PLAN_PATH)  # it is for the settings before, and the new one may need its room
         if plan_pieces:
-            store.replace(stored_files.PLAN_PATH, *plan_pieces)
+            store.replace(file_layout.PLAN_PATH, *plan_pieces)
     except MemoryError:
         raise MemoryError("the heap is full: %s. Free some memory, and save() again" % outcome)
     except OSError as error:

@@ -1,88 +1,195 @@
-"""Write the status, the readings and the new events as lines of JSON, while other code goes on running."""
+"""Write the status, the readings and the new events as lines of JSON, while other code goes on running.
 
+A line is made in a buffer, step by step. It then leaves as quickly as its stream takes it without waiting.
+"""
+
+import io
 import json
+import select
 import sys
 from time import ticks_diff, ticks_ms
 
 from cellwarden import supervisor
 from cellwarden.board import layout
-from cellwarden.repl import reports
+from cellwarden.repl import Planner, load, load_reports, running_legend
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
-_OPENING = '{"cellwarden": 1, '  # by this a watcher tells these lines from other text
-_LOOK_MS = 50
+    from cellwarden.repl.results import Steps
+
+_OPENING = b'{"cellwarden": 1'  # by this a watcher tells these lines from other text
 _SHORTEST_S, _LONGEST_S = 0.1, 3600
+_LINE_BYTES = 2560  # the buffer's first size
+_ENOUGH_EVENT_BYTES = 700  # a line takes no further event after so many, and the next follows at once
+_SHORT_LIST = 4  # a longer one is written in several steps
+_PACKET_BYTES = 64
+_UART_PIECE_BYTES = 256
+_PIECE_BYTES = 4  # for a stream that cannot say what it takes at once: at 9600 baud these need 4 ms
+_WRITING_MS = 6
+_RETRY_MS = 10
+_LOOK_MS = 50
 paused = False  # the host's tools set this while they use the raw REPL, which other text would upset
 _reporter: "_Reporter | None" = None
-_timer: "Any" = None
 
 
 class _Reporter:
     def __init__(self, every: float, stream: "Any") -> None:
-        self._every, self._stream = every, stream
-        self._written_at: Any = None  # a value of ticks_ms()
-        self._words: Any = None
-        self._seen = 0
+        self._every, self._every_ms, self._stream = every, round(1000 * every), stream
+        self._line, self._packet = io.BytesIO(_LINE_BYTES), bytearray(_PACKET_BYTES)
+        self._end = 0  # of the line, once that is made. What lies before the buffer's position has been sent
+        self._made_at: Any = None  # a value of ticks_ms()
+        self._start = self._seen = 0
+        self._usb: Any = None
+        self._uart_bytes = 0  # of its buffer
+        self._piece_bytes = _PIECE_BYTES
+        if stream is sys.stdout:
+            self._usb, self._stream = select.poll(), sys.stdout.buffer
+            self._usb.register(stream, select.POLLOUT)
+        elif hasattr(stream, "txdone") and "txbuf=" in repr(stream):  # only this tells the size of a UART's buffer
+            self._uart_bytes = max(int(repr(stream).split("txbuf=")[1].split(",")[0]), _PACKET_BYTES)
+            self._piece_bytes = _UART_PIECE_BYTES
+        elif stream is _usb():  # an ESP32's, which lets the tick run while it waits
+            self._piece_bytes = _LINE_BYTES
         self.task: object = None  # on an ESP32
 
-    def look(self, timer: object = None) -> None:
-        """Write a line if one is due, or if there is a new event."""
-        changing: Any = sys.modules.get("cellwarden.planning.reconfigure")
-        if paused or (changing and getattr(changing, "under_way", True)):
-            return
-        if supervisor.running and self._words is not supervisor.words:  # a new part counts its events anew
-            self._words, self._seen = supervisor.words, 0
-        is_due = self._written_at is None or ticks_diff(ticks_ms(), self._written_at) >= self._every * 1000
-        if is_due or (supervisor.running and self._words[layout.SENSING_EVENTS_SEEN] != self._seen):
-            try:
-                self._write()
-            except MemoryError:  # the code that this has interrupted has the heap for now
-                pass
-            except RuntimeError:  # or the stack
-                pass
+    def job(self) -> "Iterator[int | None]":
+        """As `background.py` describes one."""
+        while True:
+            if paused or Planner.is_under_way:
+                self._end = 0 if paused else self._end
+                yield _LOOK_MS
+            elif self._line.tell() < self._end:
+                yield self._send()
+            elif (left_ms := self._until_a_line_is_due()) > 0:
+                yield left_ms
+            else:
+                yield from self._make_line()
+                yield 0  # so that it has a whole turn in which to leave in one piece
 
-    def _write(self) -> None:
-        began, status = ticks_ms(), reports.status()
-        line, seen = dict(status.data, text=status.text, every=self._every, platform=sys.platform), self._seen
+    def _until_a_line_is_due(self) -> int:
+        if self._start != supervisor.starts:
+            self._start, self._seen = supervisor.starts, 0
+        has_news = supervisor.running and supervisor.words[layout.SENSING_EVENTS_SEEN] != self._seen
+        return 0 if has_news or self._made_at is None else self._every_ms - ticks_diff(ticks_ms(), self._made_at)
+
+    def _make_line(self) -> "Steps[None]":
+        reports, line, began, seen = load("repl.reports"), self._line, ticks_ms(), self._seen
+        late_ms = 0 if self._made_at is None else max(ticks_diff(began, self._made_at) - self._every_ms, 0)
+        missed = {"lines": late_ms // self._every_ms, "events": 0}
+        self._end = 0
+        line.seek(0)
+        line.write(_OPENING)
         if supervisor.running:
-            events = reports.events(seen).data
-            seen = events[-1]["number"] if events else seen
-            line.update(events=events, readings=reports.readings().data, uptime_us=reports.timing().uptime_us)
-            line["settings"] = reports.running_legend().values
-        self._stream.write((_OPENING + json.dumps(line)[1:] + "\n").encode())
-        self._written_at, self._seen = began, seen
+            line.write(b', "events": [')
+            while line.tell() < _ENOUGH_EVENT_BYTES and (event := (yield from load("repl.events").next_in_steps(seen))):
+                line.write(b"" if seen == self._seen else b", ")
+                missed["events"] += event.number - seen - 1
+                seen = event.number
+                yield from self._write(event.data)
+            line.write(b"]")
+            readings = yield from reports.readings_in_steps()
+            members = {"readings": readings, "settings": running_legend().values, "uptime_us": reports.uptime_us()}
+            yield from self._write_members(members, b", ")
+        status = yield from reports.status_in_steps()
+        yield from self._write_members(status.data, b", ")
+        rest = {"text": status.text, "missed": missed, "every": self._every, "platform": sys.platform}
+        yield from self._write_members(rest, b", ")
+        # USB tells only whether it has any room. If all that it gets is whole packets, that is room for one.
+        line.write(b" " * (-(line.tell() + 3) % _PACKET_BYTES) + b"}\r\n" if self._usb else b"}\n")
+        end = line.tell()
+        line.seek(0)
+        self._end, self._made_at, self._seen = end, began, seen
+
+    def _write_members(self, members: "dict[str, Any]", separator: bytes) -> "Steps[None]":
+        for key in members:
+            value = members[key]
+            self._line.write(separator)
+            json.dump(key, self._line)
+            self._line.write(b": ")
+            separator = b", "
+            if isinstance(value, dict) or (isinstance(value, list) and len(value) > _SHORT_LIST):
+                yield from self._write(value)
+            else:
+                json.dump(value, self._line)
+            yield None
+
+    def _write(self, value: "Any") -> "Steps[None]":
+        """A dict, or a list that is not empty."""
+        if isinstance(value, dict):
+            self._line.write(b"{")
+            yield from self._write_members(value, b"")
+            self._line.write(b"}")
+            return
+        separator = b"["
+        for item in value:
+            self._line.write(separator)
+            json.dump(item, self._line)
+            separator = b", "
+            yield None
+        self._line.write(b"]")
+
+    def _send(self) -> int:
+        """Send what the stream takes now. Gives the milliseconds until it is worth another try."""
+        line, began, sent = self._line, ticks_ms(), 0
+        if self._uart_bytes and not self._stream.txdone():
+            return _RETRY_MS
+        while line.tell() < self._end and ticks_diff(ticks_ms(), began) < _WRITING_MS:
+            size = min(self._end - line.tell(), self._piece_bytes)
+            if self._uart_bytes:
+                size = min(size, self._uart_bytes - sent)
+            if not size or (self._usb and not sent and not self._usb_has_room()):
+                return _RETRY_MS
+            if not self._usb:
+                self._stream.write(line.read(size))
+            elif not sent or self._usb_has_room():  # a host that is reading makes room within a millisecond
+                line.readinto(self._packet)
+                self._stream.write(self._packet)
+            sent += size
+        return 0
+
+    def _usb_has_room(self) -> bool:
+        for _ in self._usb.ipoll(0):
+            return True
+        return False
+
+
+def _usb() -> "Any":
+    return getattr(sys.modules.get("cellwarden.repl.paced"), "stream", sys.stdout)
 
 
 def report(every: "float | None", to: "Any") -> None:
-    global _reporter, _timer
+    global _reporter
     if every is not None and (type(every) not in (int, float) or not _SHORTEST_S <= every <= _LONGEST_S):
         raise ValueError("every: give %g to %d seconds, or None to stop" % (_SHORTEST_S, _LONGEST_S))
     if to is not None and not hasattr(to, "write"):
         raise ValueError("to: give a UART, or leave it out for USB")
-    if _timer:
-        _timer.deinit()
     _reporter = None
-    if every is None:
-        return
-    reports.status()  # this loads all that a line needs, which a callback may not be able to
-    usb = getattr(sys.modules.get("cellwarden.repl.paced"), "stream", sys.stdout)
-    _reporter = _Reporter(every, to or usb)
+    if every is not None:
+        load_reports()
+        _reporter = _Reporter(every, _usb() if to is None or to is sys.stdout else to)
     if sys.platform == "rp2":
-        from machine import Timer
-
-        _timer = Timer(-1, period=_LOOK_MS, callback=_reporter.look, hard=False)
-    else:  # there a callback would hold the tick up
+        load("repl.background").set_job("report", _reporter and _reporter.job)
+    elif _reporter:  # there a callback would hold the tick up
         import asyncio
 
-        _reporter.task = asyncio.create_task(_look_in_a_task(_reporter))
+        _reporter.task = asyncio.create_task(_work_in_a_task(_reporter))
 
 
-async def _look_in_a_task(reporter: _Reporter) -> None:
+async def _work_in_a_task(reporter: _Reporter) -> None:
     from asyncio import sleep_ms
 
     while reporter is _reporter:
-        reporter.look()
-        await sleep_ms(_LOOK_MS)
+        try:
+            began = ticks_ms()
+            for idle_ms in reporter.job():
+                took_ms = ticks_diff(ticks_ms(), began)
+                if idle_ms is not None or took_ms > _WRITING_MS:
+                    await sleep_ms(max(min(idle_ms or 0, _LOOK_MS), took_ms))  # the other tasks have as long
+                    began = ticks_ms()
+                    if reporter is not _reporter:
+                        return
+        except MemoryError:  # the program has the heap for now
+            await sleep_ms(10 * _LOOK_MS)

@@ -45,7 +45,7 @@ def test_an_overload_is_cut_on_time_and_kept_in_rtc_memory(inputs, gate, status)
     esp32 = started()
     esp32.set(inputs)
     assert esp32.run(20_000) == [(pytest.approx(16_000, rel=0.2), gate, False)]
-    assert status_names(KeptTrips(array("I", esp32.chip.rtc_memory)).statuses) == [status]
+    assert status_names(KeptTrips(array("I", esp32.chip.rtc_memory)[:4]).statuses) == [status]
 
 
 def test_the_boards_latch_is_a_short():

@@ -61,8 +61,9 @@ def test_a_short_is_cut_at_once_and_stays_cut_until_its_cause_is_gone(flash, sig
     assert cut_after(pico, 2000) == (pytest.approx(400, abs=200), gate)
     assert pico.run(20_000) == [] and pico.status().status == [status]
     cause = "load" if sign < 0 else "charger"
+    measured = "69 A" if sign < 0 else "at least 69 A of charge"  # that is the end of its range
     assert pico.status().reasons == [
-        f"{status}: too much current for a board that carries 10 A; releases when the {cause} is removed"
+        f"{status}: {measured}, too much current for a board that carries 10 A; releases when the {cause} is removed"
     ]
     assert pico.asserted["pull_vss"] == (sign < 0) and max(map(abs, pico.events()[-1].samples)) > 0.34
 

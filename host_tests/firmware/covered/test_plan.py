@@ -6,10 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from cellwarden import table_layout
 from cellwarden.board import Board, board_rules
-from cellwarden.planning import plan, table
+from cellwarden.planning import plan
 from cellwarden_tools.device import boards
-from support.host_firmware import reconfigure
+from support.host_firmware import sources
 
 STORED = {"part": "S-82A1AAC", "overrides": {}, "calibration": {}}
 
@@ -39,7 +40,7 @@ def test_on_a_board_the_rules_are_collected_before_the_legend_is_made(monkeypatc
 
 def test_a_level_in_amperes_is_stored_as_amperes_too(start):
     start("pico_1s", "S-82A1AAG").configure(vdiov1="4A")
-    assert (reconfigure.stored()["overrides"], reconfigure.stored()["amperes"]) == (
+    assert (sources.stored()["overrides"], sources.stored()["amperes"]) == (
         {"vdiov1": "20mV"},
         {"vdiov1": "4A"},
     )
@@ -57,5 +58,5 @@ def test_a_family_that_was_copied_to_a_board_without_a_shunt_gets_no_guessed_amp
 def test_a_table_with_a_level_more_fits_the_gap_of_the_one_before():
     board, stored = boards.load("pico_5s"), STORED | {"part": "PACK-NA", "cells": 3}
     before, after = (plan.Plan(board, stored | {"overrides": each}) for each in ({}, {"vcu": 4.28, "vcl": 4.13}))
-    fewer, more = (len(table.build(board_rules.rules_for(board, each.settings))) for each in (before, after))
+    fewer, more = (each.table[table_layout.CLUES] for each in (before, after))
     assert fewer < more <= len(after.table) == len(before.table)

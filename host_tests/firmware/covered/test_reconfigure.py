@@ -4,12 +4,12 @@ from unittest.mock import Mock
 
 import pytest
 
-from cellwarden import engine, supervisor, table_layout
+from cellwarden import engine, repl, supervisor, table_layout
 from cellwarden.board import layout
-from cellwarden.planning import plan, table
-from support import EXAMPLES, host_firmware
+from cellwarden.planning import gaps, plan
+from cellwarden.repl import inputs
+from support import EXAMPLES
 
-reconfigure = host_firmware.reconfigure
 ON, OFF = (True, True), (False, False)
 
 
@@ -161,8 +161,10 @@ def test_a_callback_cannot_begin_a_change_inside_another(start):
 
 def test_after_a_start_from_the_plans_file_the_plan_is_made_when_it_is_first_needed(start, monkeypatch):
     board = start("pico_1s", "S-82A1AAC", None, {"vdl": 2.5})
-    monkeypatch.setattr(supervisor, "plan", None)
-    assert reconfigure.plan().settings.values["vdl"] == 2.5 and reconfigure.plan().table is supervisor.table
+    running = supervisor.table
+    for name in ("legend", "stored", "planned_words"):
+        monkeypatch.setattr(supervisor, name, None)
+    assert repl.running_legend().values["vdl"] == 2.5 and supervisor.table is running
     board.configure(vdl=3.6, vdu=3.7)
     assert board.gates == (True, False)
 
@@ -184,21 +186,21 @@ def test_a_family_file_that_fails_is_named_unless_the_heap_was_full(start, sourc
 
 def test_a_table_that_finds_no_gap_changes_nothing_and_the_gap_for_a_smaller_one_stays_held(start, monkeypatch):
     board = start("pico_5s", "S-8245BAB")
-    running, holder = supervisor.table, plan._table_gap.holder
-    monkeypatch.setattr(table, "new_array", Mock(side_effect=MemoryError))
+    running, holder = supervisor.table, gaps["table"]
+    monkeypatch.setattr(plan, "new_array", Mock(side_effect=MemoryError))
     with pytest.raises(MemoryError):
         board.configure("PACK-NMC")
-    assert supervisor.table is running and board.run(10_000) == [] and plan._table_gap.holder is holder
+    assert supervisor.table is running and board.run(10_000) == [] and gaps["table"] is holder
 
 
 def test_a_made_up_input_reaches_the_engine_and_a_stopped_tick_is_named(start):
     board = start("pico_bare", "S-82A1AAC")
-    reconfigure.post(engine.VINI, 0.3)
-    reconfigure.post(engine.VM, 3.5)
+    inputs.post(engine.VINI, 0.3)
+    inputs.post(engine.VM, 3.5)
     assert board.statuses == ["short_circuit"]
     board.stop()
     with pytest.raises(OSError, match="the tick has stopped"):
-        reconfigure.post(engine.VINI, 0)
+        inputs.post(engine.VINI, 0)
     board.configure(vdl=2.5)
     assert supervisor.table[table_layout.STATE] & 1 << 5 and supervisor.words[layout.SENSING_POSTED_INPUT]
 
@@ -207,7 +209,7 @@ def test_a_board_that_is_not_protecting_has_no_plan_and_says_why(start):
     start("pico_1s", "S-82A1AAC")
     supervisor.give_up(ValueError("the settings file is damaged"))
     with pytest.raises(OSError, match="not protecting: the settings file is damaged"):
-        reconfigure.plan()
+        repl.running_legend()
 
 
 def test_a_new_calibration_leaves_what_the_tick_has_counted(start):

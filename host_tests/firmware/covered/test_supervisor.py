@@ -8,8 +8,9 @@ from unittest.mock import Mock
 
 import pytest
 
-from cellwarden import engine_core, supervisor
-from cellwarden.board import store, stored_files
+from cellwarden import engine_core, starting, supervisor
+from cellwarden.board import legend, store
+from cellwarden.planning import plan_file
 from cellwarden.planning.plan import Plan
 from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden_tools.device import boards
@@ -30,10 +31,10 @@ def with_settings(pico, **changes):
 def test_the_stored_plan_protects_and_gives_the_reports_their_words(flash):
     pico = flash("pico_1s", "S-82A1AAC").boot()
     assert (pico.gates, pico.plans_made, pico.status().part) == (ON, 0, "S-82A1AAC")
-    assert supervisor.files.legend().part == "S-82A1AAC"
-    supervisor.files.forget_legend()
+    where = supervisor.files.legend_end, supervisor.files.legend_checksum
+    assert legend.from_plan_file(*where).part == "S-82A1AAC"
     pico.files["/plan.bin"] = pico.files["/plan.bin"].replace(b"S-82A1AAC", b"S-82A1AAB")
-    assert supervisor.files.legend() is None
+    assert legend.from_plan_file(*where) is None
 
 
 @pytest.mark.parametrize(
@@ -88,9 +89,9 @@ def test_an_esp32_works_its_plan_out_even_if_a_stored_one_matches(flash, monkeyp
     host.platform, host.description = "esp32", "Generic ESP32 module with ESP32"
     host.files["/board.json"] = json.dumps(esp32.description).encode()
     files = crc32(host.files["/board.json"]), host.files["/settings.json"], b""
-    sources = stored_files.plan_sources(STAMP, esp32.chip, *files)
+    sources = starting.plan_sources(STAMP, esp32.chip, *files)
     plan = Plan(esp32, store.decode(files[1]))
-    host.files["/plan.bin"] = b"".join(stored_files.pack_plan(plan, plan.table, sources))
+    host.files["/plan.bin"] = b"".join(plan_file.pack(plan.result(), boards.load("pico_1s"), sources))
     port = Mock(reset_cause="power-on", kept=KeptTrips)
     monkeypatch.setitem(sys.modules, "cellwarden.ports.esp32.port", SimpleNamespace(Port=lambda _: port, BUILD=STAMP))
     host.boot()
@@ -212,7 +213,7 @@ def test_no_new_plan_is_made_from_a_board_file_that_changed_after_the_start(flas
     pico = flash("pico_1s", "S-82A1AAC").boot()
     pico.files["/board.json"] = pico.files["/board.json"].replace(b'"co": 21', b'"co": 20')
     with pytest.raises(OSError, match="reset the board"):
-        controls.configure(None, None, {"vcu": 4.3})
+        controls.recall_plan()
     assert pico.run(1000) == [] and pico.gates == ON
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from cellwarden import engine, engine_core
-from cellwarden.board import legend
 from cellwarden.logic import Logic
+from cellwarden.planning.wording import describe
 from cellwarden.settings import Settings
 from support import MONITOR, after, delay, gates, pinned
 
@@ -193,7 +193,7 @@ def test_overdischarge_wins_when_both_pull_resistors_are_asked_for():
     ],
 )
 def test_each_family_says_what_releases_a_status(part, status, words):
-    assert legend.release(status, Settings(part)) == words
+    assert describe(Settings(part), [status], None, {}).release(status) == words
 
 
 @pytest.mark.parametrize(("part", "vdl", "vdu"), [("BQ29700", 2.8, 2.9), ("S-8261AAN", 2.3, 2.4)])

@@ -8,6 +8,7 @@ import micropython
 from uctypes import addressof
 
 from cellwarden.board import Board, layout
+from cellwarden.planning import new_sensing_array
 from cellwarden.planning.plan import Plan
 from cellwarden.ports.sensing import refresh_outputs, sense
 
@@ -17,7 +18,7 @@ random.seed(1)
 counts = []
 for part in ("S-82A1AAS", "S-8253DAI", "S-8245BAA", "S-8209AAA"):
     plan = Plan(board, {"part": part, "overrides": {}, "calibration": {}})
-    sensing, table = plan.new_sensing_array(), plan.table
+    sensing, table = new_sensing_array(plan.result()), plan.table
     sensing[layout.SENSING_STALL_LIMIT_US] = 600
     slots = list(plan.scan.slots.values())
     for _ in range(60):

@@ -9,15 +9,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from cellwarden.board.legend import describe
-from cellwarden.repl import explain
-from cellwarden.rules import STATUSES
 from cellwarden_tools import runtimes
 from cellwarden_tools.charts.plot import draw
 from cellwarden_tools.charts.run import of_simulation
 from cellwarden_tools.cli import output
 from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.errors import UserError
+from cellwarden_tools.simulation.causes import Causes
 from cellwarden_tools.simulation.loop import Simulation
 from cellwarden_tools.simulation.scenario import Scenario
 
@@ -44,15 +42,12 @@ def _step_in_words(changes: Mapping[str, Any]) -> str:
 def _changes_in_words(simulation: Simulation) -> Iterator[tuple[float, str, str]]:
     """The time, the gates and the cause of each change that the protector made."""
     settings, samples = simulation.settings, simulation.samples
-    legend = describe(settings, STATUSES)
+    causes = Causes(settings, simulation.protector.shunt)
+    legend = causes.legend
     for before, entry in pairwise(simulation.protector.timeline):
         last = max(bisect_left(samples["time"], entry.t) - 1, 0)  # the inputs that led to it
         readings = {"cells": [samples["cell1"][last]], "vini": samples["vini"][last], "vm": samples["vm"][last]}
-        words = [
-            f"{name} trips: {explain.cause(name, legend, readings)}"
-            for name in entry.status
-            if name not in before.status
-        ]
+        words = [f"{name} trips: {causes.of(name, readings)}" for name in entry.status if name not in before.status]
         words += [
             f"{name} releases, as it does {legend.release(name)}" for name in before.status if name not in entry.status
         ]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cellwarden.board.legend import RATIOS
+from cellwarden.planning.wording import RATIOS
 from cellwarden.settings import overrides, units
 from cellwarden.settings.own_family import OwnFamily
 from cellwarden_tools.errors import nearest

@@ -5,7 +5,9 @@ from binascii import crc32
 from pathlib import Path
 from typing import Any
 
-from cellwarden.board import Board, sel_pins, store, stored_files
+from cellwarden import starting
+from cellwarden.board import Board, sel_pins, store
+from cellwarden.planning import plan_file
 from cellwarden.planning.plan import Plan
 from cellwarden.settings import Settings, overrides
 from cellwarden_tools.errors import UserError
@@ -39,8 +41,8 @@ def tree(
     files["plan.bin"] = b""
     if board.port == "rp2" and not by_pins:
         made_from = crc32(files["board.json"]), files["settings.json"], files.get("own_family.py", b"")
-        checksum = stored_files.plan_sources(firmware.stamp(), board.chip, *made_from)
-        files["plan.bin"] = b"".join(stored_files.pack_plan(plan, plan.table, checksum))
+        checksum = starting.plan_sources(firmware.stamp(), board.chip, *made_from)
+        files["plan.bin"] = b"".join(plan_file.pack(plan.result(), board, checksum))
     files["boot.py"] = firmware.boot_script().read_bytes()
     return files
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from cellwarden import engine, table_layout
 from cellwarden.board import Board, layout
+from cellwarden.planning import new_sensing_array
 from cellwarden.planning.plan import Plan
 from cellwarden.settings import Settings
 from cellwarden_tools.emulator.adc import IdealAdc
@@ -32,7 +33,7 @@ class HostBoard(BoardModel):
         super().__init__(board, adc)
         stored = {"board": board.name, "part": settings.part, "cells": settings.cells, "overrides": settings.overrides}
         self.plan = Plan(board, stored | {"calibration": nominal_calibration(board)}, own=settings.own_family)
-        self.sensing, self.surroundings = self.plan.new_sensing_array(), surroundings or self.front_end
+        self.sensing, self.surroundings = new_sensing_array(self.plan.result()), surroundings or self.front_end
         self.sensing[layout.SENSING_TABLE_ADDRESS] = TABLE_ADDRESS
         self.sensing[layout.SENSING_PENDING_EVENT] = layout.KIND_CHANGE
         if self.sensing[layout.SENSING_POWER_ON_HELPERS]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from cellwarden import engine
 from cellwarden.board import Board
 from cellwarden.board.board_rules import GUARD_BAND, rules_for
+from cellwarden.board.limits import span
 from cellwarden.ports.esp32 import words as esp32_words
 from cellwarden.rules import Rules
 from cellwarden.settings import Settings, overrides
@@ -139,7 +140,7 @@ def _reading_of(source: int, level: float, board: Board, settings: Settings) -> 
     if source == engine.CELL:
         return max(_cell_readings(level, board, settings), key=lambda cell: cell.uncalibrated)
     if source == engine.VM:
-        is_coarse = "vm_coarse" in board.channels and level >= board.span("vm")[1]
+        is_coarse = "vm_coarse" in board.channels and level >= span(board, "vm")[1]
         return _reading("vm_coarse" if is_coarse else "vm", level, board, settings)
     if source == engine.VDD:
         return _sum("cells", _cell_readings(level / settings.cells, board, settings))
@@ -174,4 +175,4 @@ def _reading(name: str, level: float, board: Board, settings: Settings, cells_be
         bend, noise = _ESP32_BEND, _ESP32_CURRENT_NOISE if name == settings.family.SENSE else _ESP32_NOISE
     # Two-point calibration removes those, but takes in the bend at its own points.
     uncalibrated, calibrated = ((extra + bend + noise + _DEAD_BAND) * count for extra in (parts, bend + drift))
-    return _Reading(name, *board.span(name), count, uncalibrated, calibrated)
+    return _Reading(name, *span(board, name), count, uncalibrated, calibrated)

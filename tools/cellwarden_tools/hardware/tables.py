@@ -1,6 +1,7 @@
 """A board's pin table and parts list."""
 
 from cellwarden.board import Board
+from cellwarden.board.limits import span
 from cellwarden_tools.hardware import catalogue
 from cellwarden_tools.hardware.blocks import Part
 from cellwarden_tools.hardware.circuit import blocks, is_breadboard
@@ -17,7 +18,7 @@ _PICO_SOCKETS = [
 def pins(board: Board) -> list[list[str]]:
     rows = []
     for name, channel in board.channels.items():
-        low, high = board.span(name)
+        low, high = span(board, name)
         unit = "" if name in ("th", "ctl") else " V"
         detail = f"expects {channel['volts']} V" if "volts" in channel else f"{low:.3f} to {high:.3f}{unit}"
         rows.append((channel["gpio"], name, f"ADC, mux {channel['mux']}" if "mux" in channel else "ADC", detail))

@@ -13,34 +13,22 @@ from cellwarden_tools.link.connection import LinkLost
 _LEAST_SPAN_COUNTS = 250
 _LARGEST_SPREAD_COUNTS = 12
 _LARGEST_OFFSET_COUNTS = 40
-_DESCRIBE = """
-import cellwarden
-cellwarden.status()
-from cellwarden.planning import reconfigure
-plan = reconfigure.plan()
-names = [name for name in plan.scan.slots if not name.startswith("c") or name.startswith("cell")]
-result = {name: plan.scan.board.channels[name] for name in names}
-"""
-# Code that `cellwarden` loads itself leaves the heap's free room in larger pieces than a plain import does.
-_CONTROLS = """
-import cellwarden
-cellwarden.configure()
-from cellwarden.repl import controls
-"""
-_MEASURE = _CONTROLS + "result = controls.nominal(name)"
+_LOAD = "import cellwarden\ncalibrating = cellwarden._load('repl.calibrating')\n"
+_DESCRIBE = _LOAD + "result = calibrating.channels()"
+_MEASURE = _LOAD + "result = calibrating.nominal(name)"
 # The thermistor is read only every 512 ms. So wait for a fresh sample, and then for another to compare it with.
-_MEASURE_THERMISTOR = f"""{_CONTROLS}
+_MEASURE_THERMISTOR = f"""{_LOAD}
 import time
 seen = []
 for pause in (530, 400):
     time.sleep_ms(pause)
-    seen.append(controls.nominal(name)["volts"])
+    seen.append(calibrating.nominal(name)["volts"])
 result = {{"volts": sum(seen) / 2, "spread": max(seen) - min(seen)}}
 """
 _SERIES_RESISTOR = "import cellwarden\nresult = cellwarden.configure().settings.get('rth', 10e3)"
 _RESISTOR_SHARES = (3.3, 0.33)  # of the series resistor: with the usual thermistor, they read as -3 and 58 C
 # The first point waits in the board's memory, so that a script can give the two in separate calls.
-_SWAP_POINTS = _CONTROLS + "result, controls.first_points = controls.first_points, points"
+_SWAP_POINTS = _LOAD + "result, calibrating.first_points = calibrating.first_points, points"
 _STORE = """
 import cellwarden
 calibration = dict(cellwarden.configure().calibration, **fresh)

@@ -23,22 +23,20 @@ _EMULATOR_FACTOR = 4  # an emulated board is slower than the clock on the wall
 # It is sent a paragraph at a time, since an ESP32's tick waits while the board compiles.
 _WATCH = """\
 import cellwarden, select, sys, ujson
-cellwarden.status()
-from cellwarden.repl.reports import each_event as _older_firmware_lacks_this
-del _older_firmware_lacks_this  # or configure() could not free that module
+cellwarden._load("repl.events")  # older firmware lacks this
 
 def _status_line():
     status = cellwarden.status()
     line = dict(status.data, text=str(status), watched=True, platform=sys.platform)
     if status.part:
         line.update(uptime_us=cellwarden.timing().uptime_us, readings=cellwarden.readings().data)
-        line["settings"] = cellwarden._load("repl.reports").running_legend().values
+        line["settings"] = cellwarden.repl.running_legend().values
     return line
 
 def _write_events(stream, seen, uptime):
     seen[:] = [seen[0] if uptime >= seen[1] else 0, uptime]
     stream.write(b'"events": [')
-    for place, event in enumerate(cellwarden._load("repl.reports").each_event(seen[0])):
+    for place, event in enumerate(cellwarden._load("repl.events").each_event(seen[0])):
         stream.write(((", " if place else "") + ujson.dumps(event.data)).encode())
         seen[0] = event["number"]
     stream.write(b"], ")

@@ -8,7 +8,6 @@ from cellwarden_tools.link.monitor import Snapshot, Watch
 from cellwarden_tools.live.source import Event, Source
 
 _INTERVAL_S = 0.1
-_SAMPLES_PER_TICK = {"rp2": 5, "esp32": 1}
 LISTENING = "main.py goes on running. Any control here will interrupt it."
 IN_CONTROL = "main.py has been interrupted. With cellwarden.report(0.5) in it, watching would leave it running."
 
@@ -50,16 +49,16 @@ class BoardSource(Source):
             rows.clear()
         for event in snapshot["events"]:
             t = snapshot["t"] - (snapshot["uptime_us"] - event["time_us"]) / 1e6
-            self.history.events.append(Event(t, event["text"], _scope(event, snapshot)))
+            self.history.events.append(Event(t, event["text"], _scope(event)))
             if t >= 0:
                 self.history.add(t, event["co"], event["do"], snapshot["readings"] | event["readings"])
         self.history.add(snapshot["t"], snapshot["co"], snapshot["do"], snapshot["readings"])
 
 
-def _scope(event: dict[str, Any], snapshot: Snapshot) -> list[tuple[float, float]]:
+def _scope(event: dict[str, Any]) -> list[tuple[float, float]]:
     """The last sample is about one tick after the cut."""
     samples = event.get("samples", [])
-    step_ms = TICK_US / 1000 / _SAMPLES_PER_TICK[snapshot["platform"]]
+    step_ms = event.get("sample_us", 0) / 1000
     return [
         (round((place + 1 - len(samples)) * step_ms + TICK_US / 1000, 3), 1000 * volts)
         for place, volts in enumerate(samples)

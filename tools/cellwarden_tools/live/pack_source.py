@@ -10,16 +10,16 @@ from queue import SimpleQueue
 from typing import Any
 
 from cellwarden.board import Board
-from cellwarden.board.legend import CURRENT_LEVELS, describe
+from cellwarden.board.legend import CURRENT_LEVELS
 from cellwarden.families import thermistor
-from cellwarden.repl import explain
-from cellwarden.rules import BOARD_STATUSES, STATUSES
+from cellwarden.rules import BOARD_STATUSES
 from cellwarden.settings import Settings
 from cellwarden_tools.api.protector import cell_window
 from cellwarden_tools.api.timeline import Entry
 from cellwarden_tools.link.connection import Connection
 from cellwarden_tools.live.source import Event, History, Source
 from cellwarden_tools.simulation import curve
+from cellwarden_tools.simulation.causes import Causes
 from cellwarden_tools.simulation.loop import Simulation
 from cellwarden_tools.simulation.pack import Pack
 from cellwarden_tools.simulation.scenario import FORMAT
@@ -46,8 +46,8 @@ class PackSource(Source):
         self.title = f"the firmware on an emulated {board.name}, with a simulated pack" if board else "a simulated pack"
         self._actions: SimpleQueue[tuple[str, dict[str, Any]]] = SimpleQueue()
         self._world: dict[str, Any] = {}  # the controls, as they stand
-        self._use(settings)
         shunt = board.shunt if board and board.shunt else Pack.shunt
+        self._use(settings, shunt)
         self._begin(Pack(shunt=shunt, curve=curve.fitting(*cell_window(settings.values))))
 
     def act(self, action: str, **arguments: Any) -> None:
@@ -98,9 +98,9 @@ class PackSource(Source):
             lines += ["", "[expect]", *_toml(statuses=list(self._statuses))]
         return "\n".join(lines) + "\n"
 
-    def _use(self, settings: Settings) -> None:
-        self._settings = settings
-        self._legend = describe(settings, STATUSES + settings.family.STATUSES)
+    def _use(self, settings: Settings, shunt: float) -> None:
+        self._settings, self._cause_finder = settings, Causes(settings, shunt)
+        self._legend = self._cause_finder.legend
         self._legend.releases.update(dict.fromkeys(BOARD_STATUSES, "once its cause is gone, and the board has cooled"))
 
     def _begin(self, pack: Pack) -> None:
@@ -150,7 +150,7 @@ class PackSource(Source):
 
     def _configure(self, changes: dict[str, Any]) -> None:
         """A scenario has one set of levels, so new ones begin a new run, from the cells and controls as they are."""
-        self._use(self._changed(changes))
+        self._use(self._changed(changes), self._pack.shunt)
         self._begin(replace(self._pack, volts=self._simulation.cells.resting_volts()))
         self.note = "New levels have begun a new run, with the cells and the controls as they were."
 
@@ -161,7 +161,7 @@ class PackSource(Source):
             with Connection(self._server.url) as link:
                 link.run(_CALL, action=action, arguments=arguments)
             if action == "configure":
-                self._use(self._changed(arguments))
+                self._use(self._changed(arguments), self._pack.shunt)
             refusal = ""
         except ValueError as error:
             refusal = str(error).rpartition(" says: ")[2]
@@ -202,15 +202,18 @@ class PackSource(Source):
         simulation.forget_the_past()
 
     def _note_change(self, entry: Entry, readings: dict[str, Any], lead_up: list[Any], sensed_after: float) -> None:
-        before, self._shown = self._shown.status if self._shown else (), entry
+        last, self._shown = self._shown, entry
+        before, bypassed = (last.status, last.balance) if last else ((), ())
         if not self._statuses or self._statuses[-1] != entry.status:
             self._statuses.append(entry.status)
         tripped = [name for name in entry.status if name not in before]
         for name in tripped:
-            is_the_boards = name in BOARD_STATUSES
-            self._causes[name] = "too much current" if is_the_boards else explain.cause(name, self._legend, readings)
+            cause = self._cause_finder.of(name, readings, after_its_delay=bool(last))
+            self._causes[name] = "too much current" if name in BOARD_STATUSES else cause
         words = [f"{name} ({self._causes[name]})" for name in tripped]
         words += [f"{name} released" for name in before if name not in entry.status]
+        words += [f"bypass of cell {cell} on" for cell in entry.balance if cell not in bypassed]
+        words += [f"bypass of cell {cell} off" for cell in bypassed if cell not in entry.balance]
         gates = f"CO {'on' if entry.co else 'OFF'}, DO {'on' if entry.do else 'OFF'}"
         event = Event(entry.t, f"{'; '.join(words) or ('changed' if self.history.events else 'started')}: {gates}")
         if key := next((CURRENT_LEVELS[name] for name in tripped if name in CURRENT_LEVELS), None):

@@ -11,9 +11,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cellwarden.board.legend import CURRENT_LEVELS, RATIOS, release
+from cellwarden.board.legend import CURRENT_LEVELS
 from cellwarden.chips import Rp2040
 from cellwarden.logic import Logic
+from cellwarden.planning.wording import RATIOS, describe
 from cellwarden.rules import STATUSES, Rules
 from cellwarden.settings import Settings, parts
 from cellwarden.settings.overrides import is_known
@@ -156,7 +157,7 @@ class _CheckedFamily(OwnFamily):
         family_names.check(settings)
         for status in self.releases(settings.values):
             try:
-                release(status, settings)
+                describe(settings, [status], None, {})
             except (KeyError, IndexError, AttributeError, ValueError):
                 raise ValueError(f"releases: give {status} a text whose braces hold only settings' names") from None
 

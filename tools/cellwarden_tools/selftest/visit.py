@@ -9,6 +9,7 @@ from typing import Any
 
 from cellwarden import chips, table_layout
 from cellwarden.board import Board, layout
+from cellwarden.planning import new_sensing_array
 from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.ports.rp2 import port_layout
 from cellwarden.settings import Settings
@@ -27,9 +28,7 @@ _REVISION_SHIFT = 28
 _STEPPINGS = {"rp2040": {1: "B0 or B1", 2: "B2"}, "rp2350": {2: "A2", 3: "A3", 8: "A4"}}
 _ESP32_REVISION_BITS = ((0x0C, 15), (0x14, 20))  # in the eFuses: an offset and a bit, for revision 1 and for 2 or later
 _INPUT_ENABLE = 1 << 6
-_COMMON_MODULES = (
-    "__init__ chips board/__init__ board/stored_files engine_core supervisor ports/__init__ ports/kept_trips"
-)
+_COMMON_MODULES = "__init__ chips board/__init__ engine_core supervisor starting ports/__init__ ports/kept_trips"
 _PORT_MODULES = {
     "rp2": "ports/rp2/__init__ ports/rp2/tick ports/rp2/port",
     "esp32": "ports/esp32/__init__ ports/esp32/words ports/esp32/tick ports/esp32/port",
@@ -109,7 +108,7 @@ class Visit:
     def start_firmware(self) -> None:
         plan = stand_ins.plan(self.chip)
         files = self._modules(plan.scan.board, plan.settings)
-        files |= {"table": plan.table.tobytes(), "sensing": plan.new_sensing_array().tobytes()}
+        files |= {"table": plan.table.tobytes(), "sensing": new_sensing_array(plan.result()).tobytes()}
         for name, content in files.items():
             for start in range(0, len(content), _PIECE_BYTES):
                 self.link.execute(f"receive({'/' + name!r}, {b64encode(content[start : start + _PIECE_BYTES])!r})")
@@ -135,8 +134,8 @@ class Visit:
         return bool(self.link.run("import machine\nresult = machine.reset_cause() == machine.WDT_RESET"))
 
     def kept_trips(self) -> KeptTrips:
-        kept = self._kept_bytes()
-        return KeptTrips(array("I", kept) if len(kept) == layout.KEPT_SIZE * table_layout.WORD_BYTES else ())
+        kept, size = self._kept_bytes(), layout.KEPT_SIZE * table_layout.WORD_BYTES
+        return KeptTrips(array("I", kept[:size]) if len(kept) >= size else ())
 
     def _modules(self, board: Board, settings: Settings) -> dict[str, bytes]:
         architecture = self.identity.architecture

@@ -37,8 +37,11 @@ def boot_script() -> Path:
 
 
 def is_only_for(port: str, module: str) -> bool:
-    guarded = ("guarded/adc", "guarded/bitstream", "guarded/pio") if port == "rp2" else ("guarded/esp32",)
-    return module.startswith(f"ports/{port}/") or module in guarded
+    others = {
+        "rp2": ("guarded/adc", "guarded/bitstream", "guarded/pio", "repl/background"),
+        "esp32": ("guarded/esp32",),
+    }
+    return module.startswith(f"ports/{port}/") or module in others[port]
 
 
 def compiled(architecture: str, is_needed: Callable[[str], bool]) -> dict[str, bytes]:

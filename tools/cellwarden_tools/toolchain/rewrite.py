@@ -18,8 +18,18 @@ from typing import Any
 
 import cellwarden
 
-# No code on a board imports these: they have only numbers, or only `@inline` functions.
-WRITTEN_OUT = ("engine", "layout", "port_layout", "table_layout", "bookkeeping", "guard")
+# No code on a board imports these: they have only constants, or only `@inline` functions.
+WRITTEN_OUT = (
+    "engine",
+    "layout",
+    "file_layout",
+    "port_layout",
+    "table_layout",
+    "bookkeeping",
+    "guard",
+    "history",
+    "recording",
+)
 # A board loads only one module that imports from each of these, in a single statement.
 JOINED = ("sensing", "made_up", "interrupt", "runtime", "soft_tick")
 _NOT_ON_A_BOARD = ("TYPE_CHECKING", "sys.implementation.name != 'micropython'")

@@ -30,6 +30,8 @@ _PORT_LED_IS_LIT = const(2)
 
 
 class Port(BarePort):
+    ticks_through_writes = False
+
     def __init__(self, board: "Board") -> None:
         self._timer, self._words = Timer(0), array("i", [deepest_stack(), board.idle_level("led"), 0])
         super().__init__(board)

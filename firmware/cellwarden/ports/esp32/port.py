@@ -40,6 +40,8 @@ _THREAD_STACK_BYTES = 8192  # a tick may run in any thread, and takes over 3 of 
 
 
 class Port:
+    ticks_through_writes = False
+
     def __init__(self, board: "Board") -> None:
         self._board = board
         self._timer = Timer(0)
@@ -57,10 +59,10 @@ class Port:
         self.stop()
 
     def kept(self) -> kept_trips.KeptTrips:
-        memory = self._rtc.memory()
-        return kept_trips.KeptTrips(
-            array("I", memory) if len(memory) == layout.KEPT_SIZE * table_layout.WORD_BYTES else ()
-        )
+        memory, end = self._rtc.memory(), layout.KEPT_SIZE * table_layout.WORD_BYTES
+        if len(memory) < end or len(memory) % table_layout.WORD_BYTES:
+            return kept_trips.KeptTrips()
+        return kept_trips.KeptTrips(array("I", memory[:end]), memory[end:])
 
     def start(self, sensing: "array[int]", table: "array[int]") -> None:
         port = words.build(self._board, sensing, table, lambda address: machine.mem32[address])
@@ -165,6 +167,7 @@ class Port:
 
     def _start_timer(self) -> None:
         self._sensing[layout.SENSING_LATE_LIMIT_US] = 1_500_000 // self._rate_hz
+        self._sensing[layout.RAW_RING + layout.RING_SAMPLE_US] = 1_000_000 // self._rate_hz
         hertz = self._rate_hz * layout.TICK_US // (layout.TICK_US + port_layout.DRIFT_US)
         self._timer.init(mode=Timer.PERIODIC, freq=hertz, callback=self._tick)
 

@@ -13,9 +13,10 @@ import sys
 from cellwarden import engine, table_layout
 from cellwarden.board import layout
 from cellwarden.ports import kept_trips
-from cellwarden.ports.bookkeeping import begin_tick, claim_history, end_tick, sum_vini, time_since_tick_began
+from cellwarden.ports.bookkeeping import begin_tick, end_tick, sum_vini, time_since_tick_began
 from cellwarden.ports.esp32 import port_layout
-from cellwarden.ports.kept_trips import pack
+from cellwarden.ports.history import claim_samples, widen_stretch
+from cellwarden.ports.kept_trips import pack, pack_cause
 from cellwarden.ports.sensing import refresh_outputs, sense, stand_down, take_vini_sum
 
 if sys.implementation.name != "micropython":
@@ -35,7 +36,7 @@ _CHECK_US = const(3600)  # so that the pins are read back within 5 ms, at the lo
 _HIGHER_THAN_ANY_VM = const(engine.ZERO + 100_000_000)
 NO_ANSWER = const(-1)
 
-kept_words = kept_trips.new_words()
+kept_words = kept_trips.new_words(layout.KEPT_SIZE + layout.KEPT_CAUSES_SIZE)
 stack_use: "Any" = int  # on a board, the port puts `micropython.stack_use` here
 
 
@@ -72,7 +73,12 @@ def make_tick(address: int, now: "Any", feed: "Any", keep: "Any") -> "Callable[[
         changed = int(sense(sensing, table))
         changed |= _do_what_is_due(port, sensing, table, elapsed_us)
         drive_pins(port)
-        if changed and int(pack(table, sensing[layout.SENSING_HOLD], kept_words)):
+        if changed:
+            changed = int(pack(table, sensing[layout.SENSING_HOLD], kept_words))
+        if sensing[layout.SENSING_UNKEPT_CAUSES]:
+            pack_cause(sensing, ptr32(uint(ptr32(kept_words)) + layout.KEPT_SIZE * table_layout.WORD_BYTES))
+            changed |= 0 if sensing[layout.SENSING_UNKEPT_CAUSES] else 1
+        if changed:
             keep(kept_words)
         _count_tick(port, sensing, feed)
         duration_us = time_since_tick_began(sensing, int(now()))
@@ -216,8 +222,9 @@ def _take_readings(port: ptr32) -> object:
         channel += 1
 
     current = sensing[sensing[layout.SENSING_CURRENT_SLOT] + layout.SLOT_RAW]
-    place = claim_history(sensing, 1)
+    place = claim_samples(sensing, 1)
     sensing[place] = current
+    widen_stretch(sensing, layout.BRIEF_RING, current, current)
     if current >= sensing[layout.SENSING_DISCHARGE_COUNTS] or current <= sensing[layout.SENSING_CHARGE_COUNTS]:
         sensing[layout.SENSING_STALL_LIMIT_US] = port_layout.LOADED_STALL_LIMIT_US
     else:

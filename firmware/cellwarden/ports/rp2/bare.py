@@ -47,6 +47,7 @@ class Port(BarePort):
         sensing[layout.SENSING_STALL_LIMIT_US] = _STALL_LIMIT_US
         self._words[_PORT_SENSING_ADDRESS] = addressof(sensing)
         self._interrupt.start(_bare_tick, addressof(self._words), sensing)
+        self.ticks_through_writes = not self._interrupt.caveat
 
     def stop(self) -> None:
         self._interrupt.stop()

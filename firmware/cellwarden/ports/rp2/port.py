@@ -9,11 +9,11 @@ from time import sleep_ms
 from machine import ADC, WDT, Pin, freq, mem32
 from micropython import const
 from rp2 import PIO
-from uctypes import addressof
+from uctypes import addressof, bytes_at
 
 from cellwarden import engine, table_layout
 from cellwarden.board import layout
-from cellwarden.ports import kept_trips, leave_radio_alone, rest
+from cellwarden.ports import kept_trips, rest
 from cellwarden.ports.rp2 import adc_polls, chip_of, pad, port_layout, tick
 from cellwarden.ports.rp2.interrupt import Interrupt
 
@@ -41,7 +41,6 @@ _PLACE_IN_PIO1 = const(2)  # in a program as `rp2.asm_pio` makes one
 class Port:
     def __init__(self, board: "Board") -> None:
         self._board, self._chip = board, chip_of(board)
-        self._lacks_led = leave_radio_alone(board)
         self._interrupt = Interrupt(self._chip)
         self._feeds_watchdog = True
         self._words: Any = None
@@ -60,7 +59,8 @@ class Port:
 
     def kept(self) -> kept_trips.KeptTrips:
         scratch = [mem32[self._watchdog(port_layout.WATCHDOG_SCRATCH + word)] for word in range(layout.KEPT_SIZE)]
-        return kept_trips.KeptTrips(scratch)
+        fence = self._chip.heap_end_address - port_layout.FENCE_BYTES
+        return kept_trips.KeptTrips(scratch, bytes_at(fence, layout.KEPT_CAUSES_SIZE * table_layout.WORD_BYTES))
 
     def start(self, sensing: "array[int]", table: "array[int]") -> None:
         self._set_up_inputs(sensing)
@@ -72,7 +72,7 @@ class Port:
         port[port_layout.PORT_PERIOD_ADDRESS] = self._interrupt.period_address
         if not self._feeds_watchdog:
             port[port_layout.PORT_WATCHDOG_COUNTS] = 0
-        if self._lacks_led:
+        if self._board.led_note:
             port[port_layout.PORT_OUTPUT_LINES] &= ~(1 << self._chip.led_gpio)
             port[port_layout.PORT_PLAIN_PAD_LINES] &= ~(1 << self._chip.led_gpio)
         if port[port_layout.PORT_SPARE_OUTPUTS]:
@@ -83,6 +83,7 @@ class Port:
         sensing[layout.SENSING_TICK_BEGAN_US] = (now_us + (1 << 31)) % (1 << 32) - (1 << 31)  # as a signed word
         self._start_watchdog()
         self._interrupt.start(tick.tick, addressof(port), sensing)
+        self.ticks_through_writes = not self._interrupt.caveat
 
     def stop(self) -> None:
         self._stop_tick()
@@ -136,7 +137,7 @@ class Port:
         return 1_000_000 // layout.TICK_US
 
     def caveats(self, values: "dict[str, float]") -> "list[str]":
-        notes = [note for note in (self._lacks_led, self._interrupt.caveat) if note]
+        notes = [note for note in (self._board.led_note, self._interrupt.caveat) if note]
         if freq() < _MEASURED_HZ:
             megahertz = freq() // 1_000_000
             notes.append("the short-circuit time is not guaranteed: the clock runs at %d MHz, and not 125" % megahertz)

@@ -96,7 +96,7 @@ def link(example: object) -> "array[int]":
     viper, modules = type(example), [sys.modules[name] for name in port_layout.TICK_MODULES if name in sys.modules]
     for module in modules:
         for name, value in module.__dict__.items():
-            if isinstance(value, viper):
+            if type(value) is viper:
                 entries += id(name) >> _NAME_SHIFT, id(value)
     table = array("I", entries)
     for module in modules:

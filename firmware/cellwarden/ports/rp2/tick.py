@@ -25,15 +25,9 @@ import sys
 
 from cellwarden import engine, table_layout
 from cellwarden.board import layout
-from cellwarden.ports.bookkeeping import (
-    begin_tick,
-    claim_history,
-    count_uptime,
-    end_tick,
-    sum_vini,
-    time_since_tick_began,
-)
-from cellwarden.ports.kept_trips import pack
+from cellwarden.ports.bookkeeping import begin_tick, count_uptime, end_tick, sum_vini, time_since_tick_began
+from cellwarden.ports.history import claim_samples, widen_stretch
+from cellwarden.ports.kept_trips import pack, pack_cause
 from cellwarden.ports.rp2 import port_layout
 from cellwarden.ports.sensing import refresh_outputs, sense, stand_down, take_vini_sum
 
@@ -104,6 +98,8 @@ def tick(port: ptr32) -> object:
         _read_for_others(port)
     port[port_layout.PORT_RUN_BEGAN_US] = _start_free_run(port, adc, clock)
     port[port_layout.PORT_GATES_JUST_ON] = 0
+    if past_a_level:
+        _widen_by_buffered_samples(port, sensing)
     if time_used_up:
         _leave_work_to_the_next_tick(port, sensing)
     else:
@@ -140,7 +136,7 @@ def _take_readings(
     dead_man[port_layout.DEAD_MAN_INSTRUCTION] = port[port_layout.PORT_DEAD_MAN_REWIND]
     begin_tick(sensing, began_us, elapsed_us)
     sensing[layout.SENSING_INPUT_LEVELS] = sio[port_layout.SIO_INPUTS] & port[port_layout.PORT_INPUT_LINES]
-    place = claim_history(sensing, _SAMPLES_PER_TICK)
+    place = claim_samples(sensing, _SAMPLES_PER_TICK)
     port[port_layout.PORT_SAMPLES_ADDRESS] = port[port_layout.PORT_SENSING_ADDRESS] + place * table_layout.WORD_BYTES
     while not adc[port_layout.ADC_CONTROL] & port_layout.READY and polls_left:
         polls_left -= 1
@@ -150,6 +146,7 @@ def _take_readings(
     _start_conversion(sensing, adc, layout.SENSING_SECOND_SLOT)
     sensing[sensing[layout.SENSING_CURRENT_SLOT] + layout.SLOT_RAW] = current
     _take_samples(port, adc, current, used_by_others)
+    widen_stretch(sensing, layout.BRIEF_RING, current, current)
     while not adc[port_layout.ADC_CONTROL] & port_layout.READY and polls_left:
         polls_left -= 1
     other_reading = adc[port_layout.ADC_RESULT]
@@ -240,6 +237,17 @@ def _start_free_run(port: ptr32, adc: ptr32, clock: ptr32) -> int:
 
 
 @inline
+def _widen_by_buffered_samples(port: ptr32, sensing: ptr32) -> None:
+    """While the current is inside every level, the history does without these, to save time."""
+    samples = ptr32(port[port_layout.PORT_SAMPLES_ADDRESS])
+    place = _FIFO_SAMPLES
+    while place:
+        place -= 1
+        sample = samples[place]
+        widen_stretch(sensing, layout.BRIEF_RING, sample, sample)
+
+
+@inline
 def _leave_work_to_the_next_tick(port: ptr32, sensing: ptr32) -> None:
     """That one must then not wait long for a short too."""
     port[port_layout.PORT_WAIT_LIMIT_US] = _BRIEF_WAIT_US
@@ -272,7 +280,7 @@ def _set_plain_outputs(port: ptr32, sensing: ptr32, sio: ptr32) -> None:
 
 @inline
 def _do_what_can_wait(port: ptr32, sensing: ptr32, table: ptr32, clock: ptr32, began_us: int) -> None:
-    """At most one of three jobs, in a tick that has time to spare or once the job can wait no longer."""
+    """At most one of four jobs, in a tick that has time to spare or once the job can wait no longer."""
     if port[port_layout.PORT_UNCHECKED_TICKS] >= _EARLIEST_CHECK_TICKS and (
         clock[port_layout.CLOCK_US] - began_us < _TIME_TO_SPARE_US
         or port[port_layout.PORT_UNCHECKED_TICKS] >= _LATEST_CHECK_TICKS + port[port_layout.PORT_OUTPUTS_REFRESHED]
@@ -292,6 +300,9 @@ def _do_what_can_wait(port: ptr32, sensing: ptr32, table: ptr32, clock: ptr32, b
         if int(take_vini_sum(sensing, table)):
             _follow_engine(port)
         _drift_on(port)
+    elif sensing[layout.SENSING_UNKEPT_CAUSES] and sensing[layout.SENSING_KEPT_CAUSES_ADDRESS]:
+        if clock[port_layout.CLOCK_US] - began_us < _TIME_TO_SPARE_US:
+            pack_cause(sensing, ptr32(sensing[layout.SENSING_KEPT_CAUSES_ADDRESS]))
 
 
 @inline

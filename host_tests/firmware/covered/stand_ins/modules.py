@@ -18,13 +18,17 @@ def built_in(pico):
     def add_program(program):
         program[2] = 32 - len(program[0]) // 2  # the pico-sdk takes the highest place that is free
 
+    def top_of_heap(address, size):
+        assert address == 0x20040000 - len(pico.top_of_heap.tobytes())
+        return pico.top_of_heap.tobytes()[:size]
+
     machine = _machine(pico)
     return {
         "machine": machine,
         "umachine": machine,
         "micropython": module("micropython", const=const),
         "rp2": module("rp2", PIO=lambda number: SimpleNamespace(add_program=add_program)),
-        "uctypes": module("uctypes", addressof=pico.address_of),
+        "uctypes": module("uctypes", addressof=pico.address_of, bytes_at=top_of_heap),
     }
 
 

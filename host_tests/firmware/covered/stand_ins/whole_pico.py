@@ -13,27 +13,28 @@ from binascii import crc32
 from types import SimpleNamespace
 
 import cellwarden
-from cellwarden import chips, guarded, supervisor
-from cellwarden.board import checks, store, stored_files
+from cellwarden import chips, guarded, starting, supervisor
+from cellwarden.board import checks, legend, store
+from cellwarden.planning import plan_file
 from cellwarden.planning.plan import Plan
 from cellwarden.ports import rp2
-from cellwarden.ports.rp2 import spare_outputs
+from cellwarden.ports.rp2 import port_layout, spare_outputs
 from cellwarden.settings.own_family import OwnFamily
 from cellwarden_tools.device import boards
 from firmware.covered.stand_ins import modules
 from firmware.covered.stand_ins.pico import Pico
-from support.host_firmware import reconfigure, reports
+from support.host_firmware import as_on_a_board, controls, events, reports
 
 STAMP = 0x12345678  # of the build, on each of its modules
 _AS_IMPORTED = {name: value for name, value in vars(supervisor).items() if type(value) in (bool, int, str, bytes)}
-_AS_IMPORTED |= dict.fromkeys(("board", "port", "table", "words", "plan", "files", "held"))
+_AS_IMPORTED |= dict.fromkeys(("board", "port", "table", "words", "legend", "stored", "planned_words", "held", "fence"))
 
 
 class WholePico(Pico):
     """It is flashed and has healthy inputs, but has not run `boot.py`. `files` is its flash, by path."""
 
     status, events, timing, readings = map(
-        staticmethod, (reports.status, reports.events, reports.timing, reports.readings)
+        staticmethod, (reports.status, events.events, reports.timing, reports.readings)
     )
 
     def __init__(self, monkeypatch, board, part, cells=None, overrides=None, *, family=None, **hardware):
@@ -46,12 +47,13 @@ class WholePico(Pico):
         stored["calibration"] = {}
         plan = Plan(self.board, stored, own=family and OwnFamily(family, "own_family.py"))
         sources = json.dumps(self.board.description).encode(), store.encode(stored), (family or "").encode()
-        checksum = stored_files.plan_sources(STAMP, self.board.chip, crc32(sources[0]), *sources[1:])
+        checksum = starting.plan_sources(STAMP, self.board.chip, crc32(sources[0]), *sources[1:])
         self.files = dict(zip(("/board.json", "/settings.json", "/own_family.py"), sources, strict=True))
-        self.files["/plan.bin"] = b"".join(stored_files.pack_plan(plan, plan.table, checksum))
+        self.files["/plan.bin"] = b"".join(plan_file.pack(plan.result(), self.board, checksum))
         self.rest = {"vini": 0, "vm": 0} | plan.settings.family.INPUTS
         self.rest |= {f"cell{n + 1}": 3.5 for n in range(plan.settings.cells)}
         self.set(self.rest)
+        self.top_of_heap = array("I", bytes(port_layout.FENCE_BYTES))  # a reset leaves it as it is
         self.soft_reset()
 
     def soft_reset(self):
@@ -60,15 +62,18 @@ class WholePico(Pico):
         for name, stand_in in modules.built_in(self).items():
             self._patch.setitem(sys.modules, name, stand_in)
         self._set(supervisor, **_AS_IMPORTED)
-        self._set(stored_files, open=self._open)
-        heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
-        self._set(reconfigure, _own=None, gc=heap)
+        self._set(supervisor, files=supervisor.Files())
+        self._set(starting, open=self._open)
+        self._set(legend, open=self._open)
+        as_on_a_board(self._patch, self._open)
         self._set(spare_outputs, ptr32=self.pointer)
         self._load_port()
         self.machine = self._import(guarded, "machine")  # what `import machine` gives to `main.py`
         self.machine.Pin, self.machine.mem32 = sys.modules["machine"].Pin, sys.modules["machine"].mem32
         self._place(cellwarden.board, "checks", checks)  # a start unloads this
-        self._place(cellwarden, "chips", chips)  # and this
+        self._place(cellwarden, "chips", chips)
+        self._place(cellwarden, "starting", starting)
+        self._set(supervisor, fence_address=self.address_of(self.top_of_heap))
         for name, module in list(sys.modules.items()):
             if name.startswith("cellwarden"):
                 self._set(module, BUILD=STAMP)
@@ -77,14 +82,16 @@ class WholePico(Pico):
         """Start protection, and run until the gates have settled."""
         self._set(chips, sys=SimpleNamespace(platform=self.platform, implementation=sys.implementation))
         self._set(chips, os=SimpleNamespace(uname=lambda: SimpleNamespace(machine=self.description)))
-        supervisor.start(self._make_plan)
+        self._place(cellwarden, "chips", chips)  # a start unloads these two
+        self._place(cellwarden, "starting", starting)
+        starting.start(self._make_plan)
         self.run(20_000)
         return self
 
     def _make_plan(self):
         if not supervisor.running:
             self.plans_made += 1
-            reconfigure.start()
+            controls.start()
 
     def _open(self, path, mode):
         if path not in self.files:

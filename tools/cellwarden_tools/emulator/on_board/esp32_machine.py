@@ -58,6 +58,14 @@ def _write(word: int, value: int) -> object:
     return None
 
 
+@micropython.viper
+def _write_rtc(words: ptr32, count: int) -> object:
+    own = ptr32(int(_OWN))
+    for at in range(count):
+        own[_RTC + at] = words[at]
+    return None
+
+
 class Pin:
     IN, OUT, PULL_DOWN, PULL_UP = 1, 3, 1, 2
 
@@ -137,8 +145,7 @@ class RTC:
         if length > _RTC_BYTES:
             raise ValueError("buffer too long")
         words = data if isinstance(data, array) else array("i", bytes(data) + bytes(-length % 4))
-        for at in range(len(words)):
-            _write(_RTC + at, words[at])
+        _write_rtc(words, len(words))
         _write(_RTC_LENGTH, length)
         return None
 

@@ -7,7 +7,7 @@ from time import sleep_ms, ticks_add, ticks_diff, ticks_us
 
 from machine import Pin
 
-from cellwarden import chips, engine, supervisor, table_layout
+from cellwarden import chips, engine, starting, supervisor, table_layout
 from cellwarden.board import Board, layout
 from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.ports.rp2 import port_layout
@@ -25,7 +25,7 @@ _FEWEST_TURNS = 8
 def start(description: "dict[str, Any]", table: bytes, sensing: bytes) -> None:
     """Run the real port and its tick, on arrays that the host has worked out."""
     board = Board(description, chips.this_chip())
-    supervisor.take_board(board)
+    starting.take_board(board)
     supervisor.begin(array("i", table), array("i", sensing), KeptTrips(), "a reset")
     for channel in board.channels.values():  # the port has just made these analog inputs
         Pin(channel["gpio"], Pin.OUT, value=0)
