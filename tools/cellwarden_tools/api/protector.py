@@ -170,7 +170,7 @@ class Protector:
         """The S-8244's output pin: "low", "high" or "open"."""
         if "output" not in self.settings.values:
             raise ValueError("only a part that blows a fuse has output types")
-        return str(self.settings.family.OUTPUTS[self.settings.values["output"]][not self.co])
+        return str(self.settings.family.OUTPUTS[self.settings.values["output"]]["overcharge" in self.status])
 
     def set(self, **inputs: Any) -> None:
         """Change inputs now: `cell1`..., `cells`, `vini` or `current`, `vm` or `vmp`, `temp_c` or
@@ -240,7 +240,7 @@ class Protector:
             result = self.runtime.result
             if not self.timeline or result != self._noted:
                 self._noted: tuple[int, int, int] = result
-                self.timeline.note(self.runtime.changed_at, result)
+                self.timeline.note(self.runtime.changed_at, result, getattr(self.runtime, "cause", ""))
             vm = self._vm(result[1])
             if vm == self._inputs["vm"]:
                 return

@@ -1,6 +1,6 @@
 """What a protector shows to the outside, and the list of its changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from cellwarden import engine
@@ -40,6 +40,7 @@ class Entry:
     do: bool
     balance: tuple[int, ...]
     spare: tuple[str, ...] | None = None  # the spare outputs that are asserted, if the family has any
+    cause: str = field(default="", compare=False)  # of the change, in words
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -59,7 +60,8 @@ class Timeline(list[Entry]):
         self._own_statuses, self._spare_outputs = own_statuses, spare_outputs
         self.outputs: list[tuple[int, int]] = []  # each change of the engine's outputs: (microseconds, bits)
 
-    def note(self, microseconds: int, result: tuple[int, int, int]) -> None:
+    def note(self, microseconds: int, result: tuple[int, int, int], cause: str = "") -> None:
+        """`cause` is what has moved a gate, if that was not the part's rules."""
         state, outputs, bypassed = result
         self.outputs.append((microseconds, outputs))
         shown = (
@@ -73,7 +75,8 @@ class Timeline(list[Entry]):
         if self and self[-1].t == t:
             self.pop()
         if not self or shown != (self[-1].status, self[-1].co, self[-1].do, self[-1].balance, self[-1].spare):
-            self.append(Entry(t, *shown))
+            entry = Entry(t, *shown)
+            self.append(replace(entry, cause=_cause(self[-1], entry, cause) if self else "the start"))
 
     def statuses(self) -> list[tuple[str, ...]]:
         """The sequence of statuses, without the changes that only moved a gate, a bypass or a spare output."""
@@ -82,3 +85,13 @@ class Timeline(list[Entry]):
             if not sequence or entry.status != sequence[-1]:
                 sequence.append(entry.status)
         return sequence
+
+
+def _cause(old: Entry, new: Entry, from_outside: str) -> str:
+    causes = [from_outside] if from_outside else []
+    causes += [f"{name} tripped" for name in new.status if name not in old.status]
+    causes += [f"{name} released" for name in old.status if name not in new.status]
+    moved = (
+        "a gate" if (old.co, old.do) != (new.co, new.do) else "a bypass" if old.balance != new.balance else "an output"
+    )
+    return "; ".join(causes) or f"the part's rules moved {moved}"

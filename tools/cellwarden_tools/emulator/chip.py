@@ -21,6 +21,7 @@ from cellwarden_tools.emulator.flash_cache import FlashCache
 from cellwarden_tools.emulator.flash_timing import FlashTiming
 from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.emulator.processor import accelerator, batch_runner
+from cellwarden_tools.emulator.second_core import SecondCore
 from cellwarden_tools.emulator.uart import Pl011
 from cellwarden_tools.errors import UserError
 
@@ -54,8 +55,10 @@ class Chip:
         self._own_up_to_being_emulated()
         self.uarts = [Pl011(self.mcu, number) for number in range(2)]
         self._obey_resets()
+        self.second_core = SecondCore(self.mcu)
         self.console = Console(self.mcu.usb_ctrl)
         self.on_reset: Callable[[], None] = lambda: None
+        self.is_in_reset = False
         self.watchdog_resets = 0
         self.on_scratch: Callable[[], None] = lambda: None
         self.on_feed: Callable[[], None] = lambda: None  # the end of a completed tick
@@ -192,8 +195,9 @@ class Chip:
         self._leave_reset()
 
     def _leave_reset(self) -> None:
-        self.flash.is_busy = False
+        self.flash.is_busy, self.is_in_reset = False, True
         self.on_reset()
+        self.is_in_reset = False
         self.mcu.leave_reset()
 
     def _write_files(self, files: Mapping[str, bytes]) -> None:

@@ -77,9 +77,13 @@ class Rig(BoardModel):
         return self.chip.now_us
 
     @property
+    def kept(self) -> KeptTrips:
+        return KeptTrips(self.chip.scratch[: layout.KEPT_SIZE])
+
+    @property
     def statuses(self) -> int:
         """No pin tells them, so they are read where the firmware keeps them for a reset."""
-        kept = KeptTrips(self.chip.scratch[: layout.KEPT_SIZE])
+        kept = self.kept
         return kept.statuses | kept.own_statuses
 
     def _run(self, duration_us: float) -> None:

@@ -15,7 +15,10 @@ NAMES = tuple(TITLES)
 
 
 class Runtime(Protocol):
-    """Times are microseconds since the start. Inputs are millionths, as in `cellwarden.logic`."""
+    """Times are microseconds since the start. Inputs are millionths, as in `cellwarden.logic`.
+
+    A runtime whose gates can move against the part's rules also has a `cause`: what did that in the last change.
+    """
 
     now: int
     changed_at: int  # when `result` last changed; a board's pins move a little before `advance` returns
