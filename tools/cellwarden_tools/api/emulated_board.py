@@ -1,39 +1,29 @@
 """The whole firmware on the emulator, with a user's own `main.py`, behind the members of `Protector`."""
 
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cellwarden.board import Board
 from cellwarden.chips import Rp2040
-from cellwarden.settings import Settings
+from cellwarden.settings import Settings, units
 from cellwarden_tools.api.power_path import USUAL_SHUNT
+from cellwarden_tools.api.program import Program, read_program
 from cellwarden_tools.api.protector import Protector, Quantity, microseconds
 from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.image import find_image
-from cellwarden_tools.errors import UserError
-from cellwarden_tools.files.text import read_text
 from cellwarden_tools.parts import own_family
-from cellwarden_tools.toolchain.cross_compiler import compile_text
 
-Program = str | PathLike[str] | None
+if TYPE_CHECKING:
+    from cellwarden_tools.emulator.i2c import Device
+
 _LOOK_US = 2000
-
-
-def read_program(path: Program) -> dict[str, bytes]:
-    """The file to add to a board's tree. Refuses one that MicroPython cannot compile."""
-    if path is None:
-        return {}
-    if not Path(path).is_file():
-        raise UserError(f"there is no program {path}: give the path of a .py file")
-    source = read_text(Path(path))
-    compile_text(source, Path(path).name, Rp2040.architecture)
-    return {"main.py": source.encode()}
+_SUPPLY, _REFERENCE = 3.3, 3.0  # volts. A breadboard has only the first
+_I2C_ADDRESSES = range(0x08, 0x78)
 
 
 def rig_for(board: Board, settings: Settings, main: Program = None) -> Any:
     """The emulated board, not yet started."""
-    files = build.tree(board, settings) | read_program(main)
+    own = build.tree(board, settings)
+    files = own | read_program(main, own)
     find_image()
     from cellwarden_tools.emulator.rig import Rig
 
@@ -63,7 +53,7 @@ class Uart:
 
 
 class EmulatedBoard(Protector):
-    """`main` is the path of the program. `board` is a Pico board's name or path; else the smallest that fits.
+    """`main` is the program's file or folder. `board` is a Pico board's name or path; else the smallest that fits.
 
     It begins as the gates come on, which is when the program starts. The other arguments are `Protector`'s.
     """
@@ -95,6 +85,16 @@ class EmulatedBoard(Protector):
         """All that the board has printed to USB, tracebacks included."""
         return str(self._rig.chip.console.received.decode(errors="replace").replace("\r\n", "\n"))
 
+    @property
+    def files(self) -> dict[str, bytes]:
+        """The files in the board's flash, by path. What a program has not yet flushed or closed is not there."""
+        volume, files = self._rig.chip.file_system(), {}
+        for folder, _, names in volume.walk("/"):
+            for path in (f"{folder}/{name}".lstrip("/") for name in names):
+                with volume.open(path, "rb") as file:
+                    files[path] = file.read()
+        return files
+
     def type(self, text: str) -> None:
         """Send keys to the console."""
         self._rig.chip.console.write(text.encode())
@@ -106,6 +106,24 @@ class EmulatedBoard(Protector):
     def set_pin(self, gpio: int, level: bool) -> None:
         """Drive one of the program's inputs."""
         self._gpio(gpio).set_input_value(bool(level))
+
+    def set_analog(self, gpio: int, volts: Quantity) -> None:
+        """Put this voltage on an input of the ADC that the board leaves free."""
+        if gpio not in Rp2040.adc_gpios:
+            raise ValueError(f"the ADC's pins are GPIO 26 to 29, and not {gpio!r}")
+        self._require_free(gpio)
+        if not 0 <= (level := units.parse(volts, "V")) <= _SUPPLY:
+            raise ValueError(f"a pin takes 0 to {_SUPPLY} V, and not {level:g} V")
+        is_breadboard = self._rig.board.description.get("circuit") == "breadboard"
+        self._rig.analog_pins[gpio] = level / (_SUPPLY if is_breadboard else _REFERENCE)
+
+    def attach_i2c(self, address: int, device: "Device", *, sda: int, scl: int) -> None:
+        """Wire a fake device to these two GPIOs. Its `write(data)` takes each message, and `read()` gives bytes."""
+        if type(address) is not int or address not in _I2C_ADDRESSES:
+            raise ValueError(f"an I2C address has seven bits, from 0x08 to 0x77, and is not {address!r}")
+        self._require_free(sda)
+        self._require_free(scl)
+        self._rig.attach_i2c(address, device, sda, scl)
 
     def wait_for(self, condition: Any, timeout: Quantity = "3s") -> float:
         """Run until a text has been printed or sent on a UART, or until a function is true. Gives the seconds taken.
@@ -124,6 +142,11 @@ class EmulatedBoard(Protector):
                 raise AssertionError(f"{condition!r} did not come within {timeout}. The console has:\n{self.console}")
             self.advance_to(self.runtime.now + _LOOK_US)
         return round(self.time - began, 6)
+
+    def _require_free(self, gpio: int) -> None:
+        self._gpio(gpio)
+        if use := next((name for name, taken in self._rig.board.pins() if taken == gpio), None):
+            raise ValueError(f"{self._rig.board.name} uses GPIO {gpio} for {use}: take a pin that it leaves free")
 
     def _gpio(self, number: int) -> Any:
         if type(number) is not int or number not in Rp2040.gpios:

@@ -56,7 +56,10 @@ Shunt = Annotated[
     str | None,
     Option("--shunt", metavar="R", help="For levels in amperes: the shunt, or both FETs if the part senses there."),
 ]
-Main = Annotated[Path | None, Option("--main", metavar="FILE", help="Run this as the emulated board's main.py.")]
+Main = Annotated[
+    Path | None,
+    Option("--main", metavar="PATH", help="The emulated board's main.py, or a folder with that and its other files."),
+]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
 Ambient = Annotated[str, Option("--ambient", metavar="T", help="Use the datasheet's limits at this temperature.")]
 

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
-from littlefs import LittleFS
+from littlefs import LittleFS, LittleFSError
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
 from rp2040py.peripherals import reset
@@ -15,7 +15,7 @@ from rp2040py.utils.logging import ConsoleLogger, LogLevel
 from cellwarden.board import layout
 from cellwarden.chips import Rp2040
 from cellwarden.ports.rp2 import port_layout
-from cellwarden_tools.emulator import non_maskable
+from cellwarden_tools.emulator import i2c, non_maskable
 from cellwarden_tools.emulator.console import Console
 from cellwarden_tools.emulator.flash_cache import FlashCache
 from cellwarden_tools.emulator.flash_timing import FlashTiming
@@ -54,7 +54,10 @@ class Chip:
         non_maskable.route(self.mcu)
         self._own_up_to_being_emulated()
         self.uarts = [Pl011(self.mcu, number) for number in range(2)]
-        self._obey_resets()
+        self.i2c_buses: list[i2c.Bus] = []
+        controllers = [i2c.Controller(self.mcu, number, self.i2c_buses) for number in range(2)]
+        bits = (reset.RESET_UART0, reset.RESET_UART1, reset.RESET_I2C0, reset.RESET_I2C1)
+        self._obey_resets(dict(zip(bits, [*self.uarts, *controllers], strict=True)))
         self.second_core = SecondCore(self.mcu)
         self.console = Console(self.mcu.usb_ctrl)
         self.on_reset: Callable[[], None] = lambda: None
@@ -167,10 +170,9 @@ class Chip:
         read, platform = registers.read_uint32, Rp2040.platform_address - Rp2040.identity_address
         registers.read_uint32 = lambda offset: 0 if offset == platform else read(offset)
 
-    def _obey_resets(self) -> None:
-        """The SDK resets a UART as it opens or closes it. rp2040py only stores that request."""
+    def _obey_resets(self, blocks: Mapping[int, Pl011 | i2c.Controller]) -> None:
+        """The SDK resets a block as it opens or closes it. rp2040py only stores that request."""
         write = self.mcu.resets.write_uint32
-        blocks = {reset.RESET_UART0: self.uarts[0], reset.RESET_UART1: self.uarts[1]}
 
         def write_and_reset(offset: int, value: int) -> None:
             write(offset, value)
@@ -201,12 +203,21 @@ class Chip:
         self.mcu.leave_reset()
 
     def _write_files(self, files: Mapping[str, bytes]) -> None:
-        volume = LittleFS(block_count=_file_system_extent(self._image)[1], **_GEOMETRY)
-        for name, content in files.items():
-            if "/" in name:
-                volume.makedirs(name.rpartition("/")[0], exist_ok=True)
-            with volume.open(name, "wb") as file:
-                file.write(content)
+        blocks = _file_system_extent(self._image)[1]
+        volume = LittleFS(block_count=blocks, **_GEOMETRY)
+        try:
+            for name, content in files.items():
+                if "/" in name:
+                    volume.makedirs(name.rpartition("/")[0], exist_ok=True)
+                with volume.open(name, "wb") as file:
+                    file.write(content)
+        except LittleFSError as error:
+            if error.code != LittleFSError.Error.LFS_ERR_NOSPC:
+                raise
+            raise UserError(
+                f"the files do not fit the board's flash, which has {blocks * _BLOCK // 1024} kB for cellwarden's "
+                "and the program's: leave some out"
+            ) from None
         self.install(volume)
 
 

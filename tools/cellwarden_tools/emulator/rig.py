@@ -8,6 +8,7 @@ from rp2040py.gpio_pin import GPIOPinState
 from cellwarden.board import Board, layout
 from cellwarden.chips import Rp2040, Rp2350
 from cellwarden.ports.kept_trips import KeptTrips
+from cellwarden_tools.emulator import i2c
 from cellwarden_tools.emulator.adc import IdealAdc
 from cellwarden_tools.emulator.board_model import BoardModel, Surroundings
 from cellwarden_tools.emulator.chip import Chip
@@ -40,6 +41,7 @@ class Rig(BoardModel):
         self.chip = Chip(files, flash_divider)
         self.stuck_address_lines = (0, 0)  # which of the multiplexer's lines are stuck, and at what
         self.surroundings: Surroundings = self.front_end  # a simulated circuit may take its place
+        self.analog_pins: dict[int, float] = {}  # by GPIO: a share of the ADC's reference
         self._channels = {(channel["gpio"], channel.get("mux")): name for name, channel in board.channels.items()}
         self._pins: dict[str, bool] = {}
         self._address = self._shifted = self._latched = 0
@@ -66,6 +68,18 @@ class Rig(BoardModel):
             if name in self.board.inputs and isinstance(value, int | float):
                 self._pins[name] = value >= 0.5
                 self.chip.mcu.gpio[self.board.inputs[name]].set_input_value(value >= 0.5)
+
+    def attach_i2c(self, address: int, device: i2c.Device, sda: int, scl: int) -> None:
+        chip = self.chip
+        bus = next((bus for bus in chip.i2c_buses if (bus.sda.index, bus.scl.index) == (sda, scl)), None)
+        if not bus:
+            if len({sda, scl} - self._attached) != 2:
+                raise UserError(f"GPIO {sda} and {scl} cannot be an I2C bus: each bus needs two pins of its own")
+            self._attached |= {sda, scl}
+            chip.i2c_buses.append(bus := i2c.Bus(chip.mcu.gpio[sda], chip.mcu.gpio[scl]))
+        if address in bus.devices:
+            raise UserError(f"the bus on GPIO {sda} and {scl} already has a device at {address:#04x}")
+        bus.devices[address] = device
 
     @property
     def armed(self) -> bool:
@@ -100,6 +114,8 @@ class Rig(BoardModel):
         name = self._channels.get((gpio, None)) or self._channels.get((gpio, address), "")
         if adc_input == _TEMPERATURE_SENSOR:
             return self.front_end.adc.convert(_ROOM_TEMPERATURE_COUNTS)
+        if gpio in self.analog_pins:
+            return self.front_end.adc.convert(self.analog_pins[gpio] * (layout.FULL_SCALE + 1))
         if gpio not in self._attached and self.chip.mcu.gpio[gpio].value == GPIOPinState.HIGH:
             return self.front_end.adc.convert(layout.FULL_SCALE)
         if name == "th" and not self.asserted["thermistor_power"]:
@@ -113,6 +129,8 @@ class Rig(BoardModel):
 
     def _free_pad_moved(self, gpio: int, state: GPIOPinState, _last: object) -> None:
         """A pad with nothing attached reads back what it drives, and otherwise follows its pull."""
+        if gpio in self._attached:
+            return
         if state in _LEVELS:
             self.chip.mcu.gpio[gpio].set_input_value(state == GPIOPinState.HIGH)
         elif _last in _LEVELS:

@@ -7,8 +7,7 @@ from rp2040py.memory_map import RAM_START_ADDRESS
 
 from cellwarden import engine
 from cellwarden.board import layout
-from cellwarden.ports.kept_trips import KeptTrips
-from cellwarden.ports.rp2 import port_layout
+from cellwarden.ports.rp2 import chip_of, port_layout
 from cellwarden.repl import explain
 from cellwarden_tools.emulator.rig import Rig
 
@@ -62,7 +61,7 @@ class GateEdge:
 
 def _sensing_header(rig: Rig) -> Mapping[int, int]:
     """The port's words hold the ADC's address and the array's own. An array of an earlier start may still lie about."""
-    mcu, chip = rig.chip.mcu, rig.board.chip
+    mcu, chip = rig.chip.mcu, chip_of(rig.board)
     ram, mark = bytes(mcu.sram), chip.adc_address.to_bytes(4, "little")
     words, found, at = memoryview(ram).cast("I"), [], -1
     while (at := ram.find(mark, at + 1)) >= 0:
