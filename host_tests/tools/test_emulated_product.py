@@ -124,12 +124,12 @@ def test_a_transfer_takes_nine_clocks_a_byte_and_reaches_only_the_pins_that_the_
 
 @pytest.mark.parametrize("kind", ["I2C(0, ", "SoftI2C("])
 def test_an_error_in_a_fake_device_fails_the_test(board, tmp_path, kind):
-    main = f"from machine import *\n{kind}sda=Pin(4), scl=Pin(5)).writeto(0x50, b'1')\n"
+    main = f"from machine import I2C, Pin, SoftI2C\n{kind}sda=Pin(4), scl=Pin(5)).writeto(0x50, b'1')\n"
     b, memory = board("S-82A1AAC", main=folder_with(tmp_path, {"main.py": main.encode()})), Memory()
     memory.write = lambda data: 1 / 0
     b.attach_i2c(0x50, memory, sda=4, scl=5)
     with pytest.raises(ZeroDivisionError):
-        b.advance("0.3s")
+        b.advance("1s")
 
 
 def test_a_device_that_cannot_be_wired_so_is_refused(board):

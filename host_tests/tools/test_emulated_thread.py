@@ -18,7 +18,7 @@ def main(tmp_path):
 def test_a_test_fails_at_once_with_the_reason(board, main):
     b = board("S-82A1AAC", main=main)
     with pytest.raises(ValueError, match=REASON):
-        b.advance("0.3s")
+        b.advance("1s")
 
 
 def test_soft_resets_and_locks_are_no_threads():

@@ -36,7 +36,10 @@ DROPS = {
     "soft reset": ("machine.soft_reset()", ["a soft reset", RESUMED]),
     "reset": ("machine.reset()", ["other code reset the board", RESUMED]),
     "watchdog": ("machine.WDT(timeout=5)", ["the watchdog reset the board", RESUMED]),
-    "new part": ("cellwarden.configure(part='BQ29700')", ["configure() had stopped the tick", RESUMED]),
+    "new part, whose array is elsewhere": (
+        "cellwarden.configure(part='BQ29700')\ntime.sleep_ms(5)\nmachine.lightsleep(1)",
+        ["configure() had stopped the tick", RESUMED, "other code put the board to sleep", RESUMED],
+    ),
     "hold": ("cellwarden.off()\ntime.sleep_ms(1)\ncellwarden.on()", ["off()", "on()"]),
     "taken pin": ("machine.Pin(22, machine.Pin.OUT)", ["gate fault: other code took a gate's pin"] * 2 + [RESUMED]),
     "glitch": (GLITCH, ["not known"] * 2),

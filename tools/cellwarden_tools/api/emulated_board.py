@@ -55,7 +55,7 @@ class Uart:
 class EmulatedBoard(Protector):
     """`main` is the program's file or folder. `board` is a Pico board's name or path; else the smallest that fits.
 
-    It begins as the gates come on, which is when the program starts. The other arguments are `Protector`'s.
+    It begins as the gates come on, shortly before the program starts. The other arguments are `Protector`'s.
     """
 
     def __init__(
