@@ -30,7 +30,7 @@ def viper_functions(node, enclosing=()):
             yield from viper_functions(child, [each.arg for each in child.args.args] + direct)
 
 
-TABLES_RECORDS = ("INPUT_", "TERM_", "RUNG_", "BANK_", "LATCH_", "DRIVE_")
+TABLES_RECORDS = ("INPUT_", "TERM_", "RUNG_", "BANK_", "LATCH_", "DRIVE_", "CLUE_")
 SOURCES = {path: path.read_text("utf-8") for path in firmware.sources()}
 AS_WRITTEN = [found for text in SOURCES.values() for found in viper_functions(ast.parse(text))]
 # With its stages written out, a function's first three locals may be others.

@@ -16,7 +16,7 @@ from cellwarden_tools.link.carry_over import CURRENT_LEVELS, Request, carry_over
 from cellwarden_tools.parts import own_family
 from support import EXAMPLES, ROOT
 from support.board import Bench
-from support.host_firmware import HostFirmware, reconfigure
+from support.host_firmware import HostFirmware, sources
 from support.link import served
 
 LFP = {"vcu": "3.65", "vcl": "3.45"}
@@ -189,13 +189,13 @@ def test_a_board_file_copied_by_hand_leaves_amperes_as_they_were_given(monkeypat
     firmware = HostFirmware(monkeypatch, "pico_1s", "S-82A1AAG")
     assert firmware.configure(vdiov1="4A").overrides == {"vdiov1": "20mV"}
     firmware.configure(vcu=4.2)
-    for kept in (store.decode(built), reconfigure.stored()):
+    for kept in (store.decode(built), sources.stored()):
         assert Plan(pico_1s(shunt_ohm=0.001), kept).settings.values["vdiov1"] == 0.004
         assert kept["overrides"]["vdiov1"] == "20mV"  # for an earlier release, which reads nothing else
     for value, volts in (("30mV", 0.03), (None, 0.05)):
         firmware.configure(vdiov1="4A")
         firmware.configure(vdiov1=value)
-        assert Plan(pico_1s(shunt_ohm=0.001), reconfigure.stored()).settings.values["vdiov1"] == volts
+        assert Plan(pico_1s(shunt_ohm=0.001), sources.stored()).settings.values["vdiov1"] == volts
 
 
 def test_a_build_stores_volts_where_the_amperes_were_meant_for_other_ohms_or_a_corner_moved_them():

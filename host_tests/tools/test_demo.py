@@ -19,7 +19,12 @@ def test_the_demo_boots_the_firmware_and_gives_each_cause_in_words(tmp_path, mon
     assert "This ran on the emulated RP2040" in text and "demo.png" in text
     assert [line.count("DO OFF") for line in text.splitlines() if "CO on" in line] == [0, 1, 0, 1, 0, 1, 0]
     # 10 A through 5 mOhm, against the S-82A1AAC's levels.
-    for cause in ("VINI at 50.0 mV, limit 34.0 mV", "limit 180.0 mV", "cell 1 at 2.7", "2.80 V with a charger"):
+    for cause in (
+        "10 A, over 6.8 A for 16 ms",
+        "over 36 A after a delay of 280 us",
+        "cell 1 at 2.7",
+        "2.80 V with a charger",
+    ):
         assert cause in text
     assert [line.split()[0] for line in text.splitlines()[-3:]] == ["cellwarden"] * 3
 

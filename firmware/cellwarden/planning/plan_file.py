@@ -22,7 +22,8 @@ def pack(plan: "Planned", board: "Board", sources: int) -> "list[Any]":
         legend += [(b', "' if legend else b'{"') + key.encode() + b'": ', json.dumps(fact).encode()]
     legend.append(b"}")
     # A start must still refuse a channel on a pin that this Pico's radio has.
-    in_doubt = {name: each for name, each in board.channels.items() if each["gpio"] in board.chip.radio_gpios}
+    chip: Any = board.chip
+    in_doubt = {name: each for name, each in board.channels.items() if each["gpio"] in chip.radio_gpios}
     described = json.dumps(dict(brief(board.description), channels=in_doubt)).encode()
     head = array("I", [checksum_of(legend, 0), plan.sensing_size * table_layout.WORD_BYTES])
     head.append(file_layout.HEAD_BYTES + sum(map(len, legend)))

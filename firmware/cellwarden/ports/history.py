@@ -7,6 +7,8 @@ from cellwarden import table_layout
 from cellwarden.board import layout
 from cellwarden.cpython import inline, ptr32, uint
 
+_SAMPLES_IN_A_STRETCH = 2
+
 
 @inline
 def claim_samples(sensing: ptr32, samples: int) -> int:
@@ -34,9 +36,10 @@ def end_due_stretches(sensing: ptr32, base: uint) -> None:
     ring_at = layout.BRIEF_RING
     while sensing[ring_at + layout.RING_US_LEFT] <= 0 and ring_at != layout.TRIP_RING:
         ring = ptr32(base + ring_at * table_layout.WORD_BYTES)
-        stretch_us = ring[layout.RING_SAMPLE_US] << 1
-        left_us = ring[layout.RING_US_LEFT] + stretch_us
-        ring[layout.RING_US_LEFT] = left_us if left_us > 0 else stretch_us
+        stretch_us = ring[layout.RING_SAMPLE_US] * _SAMPLES_IN_A_STRETCH
+        ring[layout.RING_US_LEFT] += stretch_us
+        if ring[layout.RING_US_LEFT] <= 0:  # after a stall
+            ring[layout.RING_US_LEFT] = stretch_us
         lowest = ring[layout.RING_LOWEST]
         highest = ring[layout.RING_HIGHEST]
         ring[layout.RING_LOWEST] = layout.FULL_SCALE
@@ -44,7 +47,7 @@ def end_due_stretches(sensing: ptr32, base: uint) -> None:
         place = ring[layout.RING_SAMPLES] + ring[layout.RING_NEXT]
         sensing[place] = lowest
         sensing[place + 1] = highest
-        ring[layout.RING_NEXT] += 2
+        ring[layout.RING_NEXT] += _SAMPLES_IN_A_STRETCH
         if ring[layout.RING_NEXT] == layout.HISTORY_SIZE:
             ring[layout.RING_NEXT] = 0
             ring[layout.RING_IS_FULL] = 1
@@ -55,20 +58,20 @@ def end_due_stretches(sensing: ptr32, base: uint) -> None:
 
 
 @inline
-def keep_samples_of_trip(sensing: ptr32, base: uint, delay_us: int) -> None:
-    """Take the finest ring that covers this delay. It goes on in the room of the last trip's samples."""
+def keep_samples_of_trip(sensing: ptr32, base: uint, cause: ptr32) -> None:
+    """Take the finest ring that covers this cause's delay. It goes on in the room of the last trip's samples."""
     ring_at = layout.LONG_RING
-    if delay_us <= layout.LONGEST_RAW_DELAY_US:
+    if cause[layout.CAUSE_DELAY_US] <= layout.LONGEST_RAW_DELAY_US:
         ring_at = layout.RAW_RING
-    elif delay_us <= sensing[layout.BRIEF_RING + layout.RING_SAMPLE_US] * layout.SAMPLES_IN_A_DELAY:
+    elif cause[layout.CAUSE_DELAY_US] <= sensing[layout.BRIEF_RING + layout.RING_SAMPLE_US] * layout.SAMPLES_IN_A_DELAY:
         ring_at = layout.BRIEF_RING
     ring = ptr32(base + ring_at * table_layout.WORD_BYTES)
-    kept = ptr32(base + layout.TRIP_RING * table_layout.WORD_BYTES)
-    room = kept[layout.RING_SAMPLES]
-    kept[layout.RING_SAMPLES] = ring[layout.RING_SAMPLES]
-    kept[layout.RING_NEXT] = ring[layout.RING_NEXT]
-    kept[layout.RING_IS_FULL] = ring[layout.RING_IS_FULL]
-    kept[layout.RING_SAMPLE_US] = ring[layout.RING_SAMPLE_US]
+    trip_ring = ptr32(base + layout.TRIP_RING * table_layout.WORD_BYTES)
+    room = trip_ring[layout.RING_SAMPLES]
+    trip_ring[layout.RING_SAMPLES] = ring[layout.RING_SAMPLES]
+    trip_ring[layout.RING_NEXT] = ring[layout.RING_NEXT]
+    trip_ring[layout.RING_IS_FULL] = ring[layout.RING_IS_FULL]
+    trip_ring[layout.RING_SAMPLE_US] = ring[layout.RING_SAMPLE_US]
     ring[layout.RING_SAMPLES] = room
     ring[layout.RING_NEXT] = 0
     ring[layout.RING_IS_FULL] = 0

@@ -60,14 +60,14 @@ def pack_cause(sensing: ptr32, kept: ptr32) -> object:
     place = layout.MOST_CAUSES - sensing[layout.SENSING_UNKEPT_CAUSES]
     sensing[layout.SENSING_UNKEPT_CAUSES] -= 1
     cause = ptr32(uint(sensing) + (layout.CAUSES + place * layout.CAUSE_SIZE) * table_layout.WORD_BYTES)
-    copy = ptr32(uint(kept) + place * layout.KEPT_CAUSE_SIZE * table_layout.WORD_BYTES)
+    kept_cause = ptr32(uint(kept) + place * layout.KEPT_CAUSE_SIZE * table_layout.WORD_BYTES)
     check = _CHECK_KEY
     word = layout.CAUSE_SIZE
     while word:
         word -= 1
-        copy[word] = cause[word]
+        kept_cause[word] = cause[word]
         check ^= cause[word]
-    copy[layout.CAUSE_SIZE] = check
+    kept_cause[layout.CAUSE_SIZE] = check
     return None
 
 

@@ -26,12 +26,10 @@ def record_event(sensing: ptr32, table: ptr32, kind: int, statuses: int, outputs
     event[layout.EVENT_TH] = table[engine.TH]
     event[layout.EVENT_DETAIL] = detail
     event[layout.EVENT_FIRST_CAUSE] = sensing[layout.SENSING_TOLD_CAUSES_SEEN]
-    recorded_cells = ptr32(uint(event) + layout.EVENT_CELLS * table_layout.WORD_BYTES)
-    cells = ptr32(uint(table) + engine.CELL * table_layout.WORD_BYTES)
-    cell = table[table_layout.CELLS_END] - engine.CELL
-    while cell:
-        cell -= 1
-        recorded_cells[cell] = cells[cell]
+    place = table[table_layout.CELLS_END]
+    while place != engine.CELL:
+        place -= 1
+        event[place + (layout.EVENT_CELLS - engine.CELL)] = table[place]
     sensing[layout.SENSING_RECORDED_STATUSES] = statuses
     sensing[layout.SENSING_RECORDED_OUTPUTS] = outputs
     sensing[layout.SENSING_EVENTS_SEEN] += 1
@@ -41,8 +39,8 @@ def record_event(sensing: ptr32, table: ptr32, kind: int, statuses: int, outputs
     while to_visit:
         status = to_visit & -to_visit
         to_visit ^= status
-        hashed = status * table_layout.DE_BRUIJN >> table_layout.HASH_SHIFT & table_layout.HASH_MASK
-        place = layout.CAUSES + table[table_layout.PLACES + hashed] * layout.CAUSE_SIZE
+        place = status * table_layout.DE_BRUIJN >> table_layout.HASH_SHIFT & table_layout.HASH_MASK
+        place = layout.CAUSES + table[table_layout.PLACES + place] * layout.CAUSE_SIZE
         cause = ptr32(base + place * table_layout.WORD_BYTES)
         sensing[layout.SENSING_UNKEPT_CAUSES] = layout.MOST_CAUSES
         if status & (statuses ^ before):
@@ -51,7 +49,7 @@ def record_event(sensing: ptr32, table: ptr32, kind: int, statuses: int, outputs
             if status & statuses:
                 _find_cause(sensing, table, status, cause)
                 if status & (engine.CURRENT_TRIPS | engine.BOARD_TRIPS) and kind != layout.KIND_START:
-                    keep_samples_of_trip(sensing, base, cause[layout.CAUSE_DELAY_US])
+                    keep_samples_of_trip(sensing, base, cause)
         if status & statuses:
             _tell_cause(sensing, base, cause)
 
@@ -59,11 +57,10 @@ def record_event(sensing: ptr32, table: ptr32, kind: int, statuses: int, outputs
 @inline
 def what_made_the_change(sensing: ptr32, table: ptr32) -> int:
     """The bits BY_*."""
-    flipped = table[table_layout.FLIPPED]
-    made_by = layout.BY_ZERO_VOLT_RULE if flipped & table[table_layout.ZERO_VOLT_LATCHES] else 0
-    if flipped & table_layout.JUDGED_ANEW:
+    made_by = layout.BY_ZERO_VOLT_RULE if table[table_layout.FLIPPED] & table[table_layout.ZERO_VOLT_LATCHES] else 0
+    if table[table_layout.FLIPPED] & table_layout.JUDGED_ANEW:
         made_by = layout.BY_JUDGING_ANEW
-    elif flipped & table[table_layout.HOLDING_LATCH]:
+    elif table[table_layout.FLIPPED] & table[table_layout.HOLDING_LATCH]:
         made_by = layout.BY_OFF if table[engine.HOLD] != engine.ZERO else layout.BY_ON
     return made_by
 
@@ -81,13 +78,16 @@ def _find_cause(sensing: ptr32, table: ptr32, status: int, cause: ptr32) -> None
     if clue[table_layout.CLUE_STATUS]:
         source = clue[table_layout.CLUE_INPUT]
         if source >= engine.CELL:
-            sign = 1 if source == engine.CELL else -1
             source = engine.CELL
-            cell = table[table_layout.CELLS_END] - 1
-            while cell != engine.CELL:
-                if sign * (table[cell] - table[source]) > 0:
+            cell = engine.CELL
+            while cell != table[table_layout.CELLS_END]:
+                if (
+                    table[cell] > table[source]
+                    if clue[table_layout.CLUE_INPUT] == engine.CELL
+                    else table[cell] < table[source]
+                ):
                     source = cell
-                cell -= 1
+                cell += 1
         cause[layout.CAUSE_INPUT] = source
         if source == engine.BAD_SENSOR or source == engine.BAD_THERMISTOR:
             cause[layout.CAUSE_BAD_COUNTS] = sensing[layout.SENSING_BAD_COUNTS]
@@ -103,9 +103,11 @@ def _find_cause(sensing: ptr32, table: ptr32, status: int, cause: ptr32) -> None
 @inline
 def _tell_cause(sensing: ptr32, base: uint, cause: ptr32) -> None:
     place = sensing[layout.SENSING_TOLD_CAUSES_SEEN] & (layout.EVENTS_KEPT - 1)
-    told = ptr32(base + (sensing[layout.SENSING_TOLD_CAUSES] + place * layout.CAUSE_SIZE) * table_layout.WORD_BYTES)
-    told[layout.CAUSE_INPUT] = cause[layout.CAUSE_INPUT]
-    told[layout.CAUSE_MEASURED] = cause[layout.CAUSE_MEASURED]
-    told[layout.CAUSE_LEVEL] = cause[layout.CAUSE_LEVEL]
-    told[layout.CAUSE_DELAY_US] = cause[layout.CAUSE_DELAY_US]
+    told_cause = ptr32(
+        base + (sensing[layout.SENSING_TOLD_CAUSES] + place * layout.CAUSE_SIZE) * table_layout.WORD_BYTES
+    )
+    told_cause[layout.CAUSE_INPUT] = cause[layout.CAUSE_INPUT]
+    told_cause[layout.CAUSE_MEASURED] = cause[layout.CAUSE_MEASURED]
+    told_cause[layout.CAUSE_LEVEL] = cause[layout.CAUSE_LEVEL]
+    told_cause[layout.CAUSE_DELAY_US] = cause[layout.CAUSE_DELAY_US]
     sensing[layout.SENSING_TOLD_CAUSES_SEEN] += 1

@@ -61,8 +61,7 @@ def sense(sensing: ptr32, table: ptr32) -> int:
 
 @inline
 def _end_stretches_for_a_trip(sensing: ptr32, table: ptr32) -> None:
-    tripped = table[table_layout.STATE] & (sensing[layout.SENSING_RECORDED_STATUSES] ^ -1)
-    if tripped & table[table_layout.STATUS_BITS] & engine.CURRENT_TRIPS:
+    if table[table_layout.STATE] & (sensing[layout.SENSING_RECORDED_STATUSES] ^ -1) & engine.CURRENT_TRIPS:
         sensing[layout.BRIEF_RING + layout.RING_US_LEFT] = 0
         sensing[layout.LONG_RING + layout.RING_US_LEFT] = 0
 

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
     Job = Callable[[], Iterator[int | None]]
 
+_US_IN_A_MS = const(1000)
 _LOOK_MS = const(2)
 _TURN_US = const(2500)  # after this, no further step begins
 _LONGEST_REST_MS = const(20)
@@ -110,7 +111,10 @@ def _look() -> object:
     if int(_resting_ms) > 0:
         _resting_ms = int(_resting_ms) - _LOOK_MS
         return None
-    has_news = bool(supervisor.running) and supervisor.words[layout.SENSING_EVENTS_SEEN] != _events_seen
+    has_news = False
+    if supervisor.running:
+        sensing = supervisor.words
+        has_news = bool(sensing[layout.SENSING_EVENTS_SEEN] != _events_seen)
     if (has_news or int(_idle_ms) <= 0) and not (_turn_call[_CALL_IS_QUEUED] or Planner.is_under_way):
         try:
             schedule(_turn_callback, None)
@@ -133,7 +137,7 @@ def _take_turn() -> object:
         os.dupterm_notify(None)
         os.dupterm(usual)
     finally:
-        took_ms = int(ticks_diff(ticks_us(), began)) // 1000
+        took_ms = int(ticks_diff(ticks_us(), began)) // _US_IN_A_MS
         _resting_ms = took_ms if took_ms < _LONGEST_REST_MS else _LONGEST_REST_MS
     return None
 

@@ -37,7 +37,9 @@ def _flags_in_the_way(table: "array[int]", now: "array[int]", place: int) -> "li
     """For each way to release this latch, the flags that must change. None if one way is open already."""
     latch = table[table_layout.LATCHES] + place * table_layout.LATCH_SIZE
     first, releasing, end = table[latch + table_layout.LATCH_TRIP_TERMS : latch + table_layout.LATCH_TERMS_END + 1]
-    still_tripping, near, far = 0, [], []  # the far ways wait for other latches too
+    near: list[int] = []
+    far: list[int] = []  # these ways wait for other latches too
+    still_tripping = 0
     for term in range(first, end, table_layout.TERM_SIZE):
         tested = table[term + table_layout.TERM_FLAGS_TESTED]
         unmet = now[table_layout.FLAGS] & tested ^ table[term + table_layout.TERM_FLAGS_WANTED]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from cellwarden.board.stored_files import FAMILY_PATH
+from cellwarden.board.file_layout import FAMILY_PATH
 from cellwarden.chips import Rp2040
 from cellwarden_tools.errors import UserError
 from cellwarden_tools.files.text import read_text

@@ -91,7 +91,7 @@ def _cause(old: Entry, new: Entry, from_outside: str) -> str:
     causes = [from_outside] if from_outside else []
     causes += [f"{name} tripped" for name in new.status if name not in old.status]
     causes += [f"{name} released" for name in old.status if name not in new.status]
-    moved = (
-        "a gate" if (old.co, old.do) != (new.co, new.do) else "a bypass" if old.balance != new.balance else "an output"
-    )
+    causes += [f"bypass of cell {cell} on" for cell in new.balance if cell not in old.balance]
+    causes += [f"bypass of cell {cell} off" for cell in old.balance if cell not in new.balance]
+    moved = "a gate" if (old.co, old.do) != (new.co, new.do) else "an output"
     return "; ".join(causes) or f"the part's rules moved {moved}"

@@ -42,7 +42,7 @@ def _step_in_words(changes: Mapping[str, Any]) -> str:
 def _changes_in_words(simulation: Simulation) -> Iterator[tuple[float, str, str]]:
     """The time, the gates and the cause of each change that the protector made."""
     settings, samples = simulation.settings, simulation.samples
-    causes = Causes(settings, simulation.protector.shunt)
+    causes = Causes(settings, simulation.shunt)
     legend = causes.legend
     for before, entry in pairwise(simulation.protector.timeline):
         last = max(bisect_left(samples["time"], entry.t) - 1, 0)  # the inputs that led to it

@@ -13,16 +13,16 @@ from cellwarden_tools.link.connection import LinkLost
 _LEAST_SPAN_COUNTS = 250
 _LARGEST_SPREAD_COUNTS = 12
 _LARGEST_OFFSET_COUNTS = 40
-_LOAD = "import cellwarden\ncalibrating = cellwarden._load('repl.calibrating')\n"
+_LOAD = "from cellwarden.repl import load\ncalibrating = load('repl.calibrating')\n"
 _DESCRIBE = _LOAD + "result = calibrating.channels()"
-_MEASURE = _LOAD + "result = calibrating.nominal(name)"
+_MEASURE = _LOAD + "result = calibrating.nominal(name, channel)"
 # The thermistor is read only every 512 ms. So wait for a fresh sample, and then for another to compare it with.
 _MEASURE_THERMISTOR = f"""{_LOAD}
 import time
 seen = []
 for pause in (530, 400):
     time.sleep_ms(pause)
-    seen.append(calibrating.nominal(name)["volts"])
+    seen.append(calibrating.nominal(name, channel)["volts"])
 result = {{"volts": sum(seen) / 2, "spread": max(seen) - min(seen)}}
 """
 _SERIES_RESISTOR = "import cellwarden\nresult = cellwarden.configure().settings.get('rth', 10e3)"
@@ -61,7 +61,7 @@ class Calibration:
             true = self._ratio(answer) if name == "th" else units.parse(answer, "V")
         except ValueError as error:
             raise UserError(f"{name}: {error}") from None
-        seen = self._link.run(_MEASURE_THERMISTOR if name == "th" else _MEASURE, name=name)
+        seen = self._link.run(_MEASURE_THERMISTOR if name == "th" else _MEASURE, name=name, channel=self.channels[name])
         count = self.channels[name]["volts_per_count"]
         if seen["spread"] > _LARGEST_SPREAD_COUNTS * count:
             moved = f"{seen['spread']:.4f}" if name == "th" else f"{seen['spread'] * 1000:.1f} mV"

@@ -13,7 +13,7 @@ from cellwarden.board import Board
 from cellwarden.board.legend import CURRENT_LEVELS
 from cellwarden.families import thermistor
 from cellwarden.rules import BOARD_STATUSES
-from cellwarden.settings import Settings
+from cellwarden.settings import Settings, units
 from cellwarden_tools.api.protector import cell_window
 from cellwarden_tools.api.timeline import Entry
 from cellwarden_tools.link.connection import Connection
@@ -98,8 +98,8 @@ class PackSource(Source):
             lines += ["", "[expect]", *_toml(statuses=list(self._statuses))]
         return "\n".join(lines) + "\n"
 
-    def _use(self, settings: Settings, shunt: float) -> None:
-        self._settings, self._cause_finder = settings, Causes(settings, shunt)
+    def _use(self, settings: Settings, shunt: float | str) -> None:
+        self._settings, self._cause_finder = settings, Causes(settings, units.parse(shunt, "Ohm"))
         self._legend = self._cause_finder.legend
         self._legend.releases.update(dict.fromkeys(BOARD_STATUSES, "once its cause is gone, and the board has cooled"))
 
@@ -203,7 +203,7 @@ class PackSource(Source):
 
     def _note_change(self, entry: Entry, readings: dict[str, Any], lead_up: list[Any], sensed_after: float) -> None:
         last, self._shown = self._shown, entry
-        before, bypassed = (last.status, last.balance) if last else ((), ())
+        before = last.status if last else ()
         if not self._statuses or self._statuses[-1] != entry.status:
             self._statuses.append(entry.status)
         tripped = [name for name in entry.status if name not in before]
@@ -212,10 +212,8 @@ class PackSource(Source):
             self._causes[name] = "too much current" if name in BOARD_STATUSES else cause
         words = [f"{name} ({self._causes[name]})" for name in tripped]
         words += [f"{name} released" for name in before if name not in entry.status]
-        words += [f"bypass of cell {cell} on" for cell in entry.balance if cell not in bypassed]
-        words += [f"bypass of cell {cell} off" for cell in bypassed if cell not in entry.balance]
         gates = f"CO {'on' if entry.co else 'OFF'}, DO {'on' if entry.do else 'OFF'}"
-        event = Event(entry.t, f"{'; '.join(words) or ('changed' if self.history.events else 'started')}: {gates}")
+        event = Event(entry.t, f"{'; '.join(words) or (entry.cause if last else 'started')}: {gates}")
         if key := next((CURRENT_LEVELS[name] for name in tripped if name in CURRENT_LEVELS), None):
             span_ms = 1500 * self._settings.values.get("t" + key[1:], 0.01)
             points = [(round(1000 * (t - entry.t), 4), 1000 * volts) for t, volts in lead_up]

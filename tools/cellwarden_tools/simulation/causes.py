@@ -27,6 +27,7 @@ class Causes:
         inputs |= {engine.VDD: sum(cells), engine.PACK: sum(cells) - vm}
         inputs |= {engine.SHARE: vm - self._rules.vdd_share * sum(cells)}
         inputs |= {source: readings.get(name, 0) for source, name in explain.PINS.items()}
+        inputs[engine.CTL] = self.legend.ctl_levels.get(inputs[engine.CTL], 0)
         inputs |= {engine.CELL: max(cells), table_layout.LOWEST_CELL: min(cells)}
         flags = 0
         for place, (source, level, is_below) in enumerate(self._rules.comparators):

@@ -49,7 +49,7 @@ _WORDS_DUE_US = const(16)
 _GIVE_OWN_ADDRESS = b"\x00\xa0\x04\x38\x81\x68\x08\x47"  # add r0, pc, 0; subs r0, 4; ldr r1, [r0, 8]; bx r1
 _CALL_R5 = const(0x47A8)  # blx r5, which the assembler does not know
 
-_STACK_BYTES = const(1280)  # with room for a non-maskable interrupt that finds the tick running
+_STACK_BYTES = const(1312)  # with room for a non-maskable interrupt that finds the tick running
 _GRACE_US = const(76)  # 1-Wire holds interrupts off for up to 70 us
 _SOONEST_US = const(10)  # an alarm for a moment that has passed would not come
 _TRIAL_US = const(400)
