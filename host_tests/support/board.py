@@ -8,6 +8,7 @@ from cellwarden_tools.emulator.image import find_image
 from cellwarden_tools.parts import own_family
 
 XOSC_DORMANT, DORMANT_VALUE, WAKE_VALUE = 0x08, 0x636F6D61, 0x77616B65
+SENDING_CONTROL = 0x90  # in USB's RAM, of the console's endpoint
 STOP_TIMER = "from cellwarden import supervisor\nsupervisor.port._interrupt._lease.deinit()"
 
 FILL_DISK = """
@@ -195,6 +196,22 @@ class Bench:
 
         mcu.peripherals[0x40008] = Watched(mcu.clocks, clock_written)
         mcu.peripherals[0x40024] = Watched(mcu.xosc, crystal_written)
+
+    def stop_reading(self):
+        """The host keeps USB open, and takes no more packets. Gives a function with which it goes on."""
+        usb, offered = self.chip.mcu.usb_ctrl, []
+        take = usb.dpram_updated
+
+        def offer(offset, value):
+            offered.append((offset, value)) if offset == SENDING_CONTROL else take(offset, value)
+
+        def go_on():
+            usb.dpram_updated = take
+            for packet in offered[-1:]:
+                take(*packet)
+
+        usb.dpram_updated = offer
+        return go_on
 
     def attach_load(self, on, off):
         """Inputs that follow DO, as those of a real load do."""

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 
 from cellwarden import engine, repl, supervisor
 from cellwarden.board import Board, layout, store
+from cellwarden.planning import gaps
 from cellwarden.planning import plan as plan  # so that `repl.load` finds it loaded
 from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden.ports.sensing import refresh_outputs, sense, stand_down
@@ -45,6 +46,8 @@ def as_on_a_board(monkeypatch, open_file):
     """Give the planner a board's files, and a garbage collector with MicroPython's functions."""
     heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
     monkeypatch.setattr(reconfigure, "gc", heap)
+    for name in gaps:
+        monkeypatch.setitem(gaps, name, ())
     for name, value in {"_own": None, "gc": heap, "open": open_file}.items():
         monkeypatch.setitem(vars(sources), name, value)
 

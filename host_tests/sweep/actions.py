@@ -21,8 +21,15 @@ HARDWARE = (
     "[machine.ADC(number).read_u16() for number in range(5)]",
     "machine.bitstream(machine.Pin(0), 0, (400, 850, 800, 450), bytes(90))",
 )
+WATCH = """
+button = machine.Pin(14, machine.Pin.IN, machine.Pin.PULL_DOWN)
+button.irq(lambda pin: cellwarden.off(), machine.Pin.IRQ_RISING)
+cellwarden.on_change(lambda event: event.text)
+cellwarden.report(%g, to=machine.UART(0, %d))"""
+BUTTON_US = 20_000
 # On a Pico, these move no gate that the pack has not moved.
 HARMLESS = ("pause", "write_files", "save", "save_on_a_full_disk", "call_deep", "use_the_hardware", "change_a_level")
+HARMLESS += ("watch",)
 
 
 def any_situation(pick, target):
@@ -52,6 +59,8 @@ class Actions:
         ("call_deep", 1),
         ("take_a_pin", 1),
         ("use_the_hardware", 1),
+        ("watch", 2),
+        ("press_the_button", 2),
         ("calm_down", 1),
     )
 
@@ -112,6 +121,27 @@ class Actions:
     def use_the_hardware(self, pick):
         if self.bench.rig.board.port == "rp2":
             self._call(pick, pick.choice(HARDWARE), 50_000)
+
+    def watch(self, pick):
+        """From now until a reset, each action has reports, a callback and a stop button beside it."""
+        if self.bench.rig.board.port == "rp2":
+            self.bench.chip.mcu.gpio[14].set_input_value(False)
+            assert not self.run_program(WATCH % (pick.choice((0.1, 1)), pick.choice((9600, 115_200))))
+
+    def press_the_button(self, pick):
+        """During a burst of events. The heap is collected first, since no callback can run during that."""
+        if self.bench.rig.board.port != "rp2":
+            return
+        self.watch(pick)
+        burst = "for held in (True, False) * 8:\n cellwarden.supervisor.hold(held)\n time.sleep_ms(6)"
+        self.bench.chip.begin(f"import cellwarden, gc, time\ngc.collect()\n{burst}\nprint('burst')\ntime.sleep_ms(200)")
+        assert self.bench.chip.run_until(lambda: b"burst" in self.bench.chip.console.received, 2e6)
+        self.bench.run(self.note(pick.randint(0, 100_000)))
+        self.bench.chip.mcu.gpio[14].set_input_value(True)
+        assert self.bench.chip.run_until(lambda: self.bench.rig.kept.held, BUTTON_US, 250), "the press has not cut"
+        assert self.bench.gates == (False, False)
+        self.bench.chip.finish()
+        self.held = self.timers_restart = True
 
     def sleep(self, pick):
         imported = pick.choice(("machine", "__import__('machine')"))

@@ -4,6 +4,7 @@
 - no gate is on while its fault has outlasted its delay;
 - with healthy inputs and no more disturbance, both gates come back;
 - nothing that was saved is lost;
+- on a Pico, a stop button's ordinary handler cuts within 20 ms, beside a burst of events and a slow reader of reports;
 - on a Pico, file writes, pauses with interrupts off, deep calls and new levels never leave the dead-man unfed;
 - the gates and the bypasses are off whenever the clock stops or changes, and the watchdog never resets the board,
   unless an ESP32's MicroPython has stopped running callbacks.
@@ -23,7 +24,7 @@ from sweep.scenes import PACK, PackSweep, cold, endurance, heat, overloads
 pytestmark = pytest.mark.rp2040
 
 
-@pytest.mark.parametrize(("target", "steps"), [("one cell", 25), ("multiplexed", 20), ("ESP32", 25)])
+@pytest.mark.parametrize(("target", "steps"), [("one cell", 25), ("multiplexed", 22), ("ESP32", 25)])
 def test_a_sweep(target, steps):
     Sweep(TARGETS[target], 0).take_steps(steps)
 

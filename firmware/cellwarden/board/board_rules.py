@@ -1,7 +1,7 @@
 """A part's rules on a board: allow for its sampling, add its own rules, and refuse what it cannot do."""
 
 from cellwarden import engine
-from cellwarden.board import LOWEST_SUPPLY, layout, limits, scan
+from cellwarden.board import LOWEST_SUPPLY, layout, limits
 from cellwarden.conditions import ALWAYS, NEVER, Condition
 from cellwarden.rules import ANY_CO_OFF, ANY_DO_OFF, TIMES_CURRENT, WATCHES_CELLS, Rules
 
@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 GUARD_BAND = 0.015
 SLEEP_AFTER = 60.0  # in overdischarge, unless `tsleep` says otherwise
 STEADY = 1.0  # how long readings must be good before a sensor fault clears
+# A short is cut this much before its typical delay, counted from the first sample that shows it. That
+# sample is up to 57 us late, and the rest of the window is left to a cold cache and the gate.
+SHORT_LEAD_US = 80
 _TICK = layout.TICK_US / 1e6
 _CELL_DELAYS = ("tcu", "tdl", "tdet", "trel")
 _FROM_VINI = (engine.VINI, engine.MEAN)
@@ -25,6 +28,29 @@ _REACTION_US = 60  # from a sample to the gate pin
 _FIFO_SPAN = 200e-6  # an RP2040 reports a current only once all of a tick's samples have shown it
 
 
+def scanned(board: "Board", settings: "Settings") -> "list[str]":
+    """The channels that take turns, in order. The thermistor comes on top of these."""
+    if board.made_up:
+        return []
+    inputs = settings.family.INPUTS
+    names = ["cell%d" % (cell + 1) for cell in range(settings.cells)]
+    names += ["vm_coarse"] if "vm" in inputs and "vm_coarse" in board.channels else []
+    names += ["ctl"] if "ctl" in inputs else []
+    names += ["rail"] if "rail" in board.channels else []
+    if settings.cells < board.cells and not settings.values.get("unwatched_cells"):
+        names.append("check_unused")  # the input above the last watched cell
+    return names + (["check_low", "check_high"] if board.mux else [])
+
+
+def samples_between_ticks(board: "Board") -> bool:
+    return board.port == "rp2" and not board.made_up
+
+
+def scan_period(board: "Board", settings: "Settings") -> float:
+    """The longest time between two readings of a scanned channel, in seconds."""
+    return (len(scanned(board, settings)) + ("th" in settings.family.INPUTS)) * layout.TICK_US / 1e6
+
+
 def retime(delay_us: int, times_a_short: bool) -> int:
     """The delay to count so that the delay at the pins is centred on `delay_us`.
 
@@ -32,7 +58,7 @@ def retime(delay_us: int, times_a_short: bool) -> int:
     cannot add one. A short is timed apart from the ticks.
     """
     if times_a_short:
-        return max(delay_us - scan.SHORT_LEAD_US, 1)
+        return max(delay_us - SHORT_LEAD_US, 1)
     ticks = (delay_us - _REACTION_US) // layout.TICK_US
     return max(ticks * layout.TICK_US - layout.TICK_US // 2, 0)
 
@@ -47,9 +73,9 @@ class BoardRules(Rules):
 
     def __init__(self, board: "Board", settings: "Settings") -> None:
         self.uncalibrated: list[str] = []  # the channels that decide a trip, and have no calibration
-        period = scan.period(board, settings)
+        period = scan_period(board, settings)
         self._multiplexed = bool(board.mux)
-        self._samples_between_ticks = scan.samples_between_ticks(board)
+        self._samples_between_ticks = samples_between_ticks(board)
         self._waking_below = settings.values.get("vdu", 0.0) if sleeps(board, settings) else 0.0
         if board.made_up:
             super().__init__(settings.cells)
@@ -106,7 +132,7 @@ def rules_for(board: "Board", settings: "Settings", calibrated: "Container[str]"
     if "rail_good" in board.inputs:
         bad = ~r.high(engine.RAIL_GOOD) | bad  # first, since it is then the cause of any bad reading
     r.blind = bad | r.active("sensor_fault")
-    if "short_latch" in board.inputs or scan.samples_between_ticks(board):
+    if "short_latch" in board.inputs or samples_between_ticks(board):
         r.external_short = r.high(engine.SHORT_LATCH)
     if "power_hold" in board.outputs and board.shunt:
         # The board would be dead before an overcurrent's delay had run, and start again into the same load.
@@ -144,7 +170,7 @@ def _deciding_channels(board: "Board", r: Rules, boards_own: int) -> "list[str]"
 
 def _add_guards(r: BoardRules, board: "Board", settings: "Settings", bad: Condition) -> None:
     r.watching = ALWAYS  # nothing suspends the board's own rules
-    if scan.samples_between_ticks(board) and (~r.short_watched).terms:
+    if samples_between_ticks(board) and (~r.short_watched).terms:
         r.latch("short_masked", ~r.short_watched, outputs=engine.SHORT_MASKED)
 
     s = settings.values
@@ -160,7 +186,7 @@ def _add_guards(r: BoardRules, board: "Board", settings: "Settings", bad: Condit
     r.latch(
         "sensor_fault",
         bad,
-        2 * scan.period(board, settings) + 2 * _TICK,
+        2 * scan_period(board, settings) + 2 * _TICK,
         ~bad,
         STEADY,
         everything_off | engine.FAULT,

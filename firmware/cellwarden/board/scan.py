@@ -4,6 +4,7 @@ from array import array
 
 from cellwarden import engine, table_layout
 from cellwarden.board import layout, limits
+from cellwarden.board.board_rules import SHORT_LEAD_US, samples_between_ticks, scanned
 from cellwarden.conditions import micro
 from cellwarden.rules import spare_bit
 
@@ -20,9 +21,6 @@ LOWEST_RAIL = 10.5  # of the 12 V: the cells' amplifiers need 9.5 V to show 5 V
 THERMISTOR_BOUNDS = (0.02, 0.98)
 OPEN_TAP = (4.3, 2.0)  # one cell at least this high, and its neighbour this much lower
 OPEN_TAP_SPLIT_WITH_FUSE = 1.5  # as near as the datasheet's own test, 4.7 V beside 3.5 V, allows
-# A short is cut this much before its typical delay, counted from the first sample that shows it. That
-# sample is up to 57 us late, and the rest of the window is left to a cold cache and the gate.
-SHORT_LEAD_US = 80
 # A tick can wait this long. A delay that is only a little longer is cut to fit, or the next tick would make it late.
 _LONGEST_WAIT_US, _LITTLE_LONGER_US = 220, 20
 _CHECK_TOLERANCE = 0.06
@@ -57,29 +55,6 @@ _WIRES = (
     ("fault", engine.FAULT),
     ("power_hold", engine.POWER_OFF),
 )
-
-
-def scanned(board: "Board", settings: "Settings") -> "list[str]":
-    """The channels that take turns, in order. The thermistor comes on top of these."""
-    if board.made_up:
-        return []
-    inputs = settings.family.INPUTS
-    names = ["cell%d" % (cell + 1) for cell in range(settings.cells)]
-    names += ["vm_coarse"] if "vm" in inputs and "vm_coarse" in board.channels else []
-    names += ["ctl"] if "ctl" in inputs else []
-    names += ["rail"] if "rail" in board.channels else []
-    if settings.cells < board.cells and not settings.values.get("unwatched_cells"):
-        names.append("check_unused")  # the input above the last watched cell
-    return names + (["check_low", "check_high"] if board.mux else [])
-
-
-def samples_between_ticks(board: "Board") -> bool:
-    return board.port == "rp2" and not board.made_up
-
-
-def period(board: "Board", settings: "Settings") -> float:
-    """The longest time between two readings of a scanned channel, in seconds."""
-    return (len(scanned(board, settings)) + ("th" in settings.family.INPUTS)) * layout.TICK_US / 1e6
 
 
 class Scan:

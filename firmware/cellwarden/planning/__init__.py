@@ -12,14 +12,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# The modules that make a plan from checked settings, each after those that it imports.
-MAKERS = ("ports.rp2.words " if sys.platform == "rp2" else "") + (
-    "board.limits board.scan board.board_rules board.unprotected planning.table planning.clues planning.wording "
-    "planning.plan"
-)
+# The modules that make a plan from checked settings, each after those that it imports; and those that they load later.
+MAKERS = "board.limits board.board_rules planning.table planning.clues planning.plan"
+ALL_MAKERS = MAKERS + " board.scan ports.rp2.words board.unprotected planning.wording"
 # A plan without the code that has made it. The tick runs on `table` itself, but on a copy of `words`.
 Planned = namedtuple("Planned", ("table", "words", "sensing_size", "legend", "stored", "settings"))
-# The next plan needs three large gaps in the heap. Small objects would split them, so a large one always holds each.
+# The next plan needs three large gaps in the heap, which small objects would split. So its two arrays are ready, and
+# the family's table of parts holds the gap for itself.
 gaps: "dict[str, Any]" = {"table": (), "words": (), "parts": ()}
 
 

@@ -4,12 +4,10 @@ import gc
 import sys
 
 from cellwarden import engine, table_layout
-from cellwarden.board import board_rules, layout, limits, store, unprotected
+from cellwarden.board import board_rules, layout, limits, store
 from cellwarden.board.legend import Legend
-from cellwarden.board.scan import Scan, samples_between_ticks
 from cellwarden.conditions import micro
-from cellwarden.planning import Planned, clues, gaps, new_array, table, unload
-from cellwarden.planning.wording import describe
+from cellwarden.planning import Planned, clues, new_array, table, unload
 from cellwarden.rules import BOARD_STATUSES, STATUSES, Rules
 from cellwarden.settings import Settings
 
@@ -20,18 +18,11 @@ if TYPE_CHECKING:
 
     from cellwarden.board import Board
 
-_TABLE_STEP = 64  # words. A table is padded to a multiple, so that one with a level more mostly fits the same gap
+_TABLE_STEP = 64  # words. A table is padded to a multiple, so that one with a level more mostly fits the same array
 _RAW_SAMPLE_US = 50  # an ESP32's port puts its own tick's time in place of this
 _SHORTEST_SAMPLE_US = 500  # in a ring of stretches, each of which needs a tick at the slowest rate
 _MADE_UP_CELL = 3.5
 _MADE_UP_PINS = (("ctl", engine.CTL), ("ctlc", engine.CTLC), ("ctld", engine.CTLD), ("psi", engine.PSI))
-
-
-def _in_gap(name: str, size: int) -> "array[int]":
-    if size <= len(gaps[name]):  # else the gap would be given up for nothing
-        gaps[name] = ()
-    made = gaps[name] = new_array(size)
-    return made
 
 
 class Plan:
@@ -44,8 +35,10 @@ class Plan:
         cells: "int | None" = None,
         own: "Any" = None,
         earlier: "dict[str, Any] | None" = None,
+        ready: "dict[str, Any] | None" = None,
     ) -> None:
-        """`earlier` are the stored settings that these are a change of."""
+        """`earlier` are the stored settings that these are a change of. `ready` has arrays to fill: see `gaps`."""
+        self._ready = ready or {"table": (), "words": ()}
         earlier, cells = earlier or stored, cells or stored.get("cells")
         accepted = earlier["overrides"] if earlier["part"] == stored["part"] else None
         settings = Settings(stored["part"], cells, store.given(stored), own, board.shunt, None, accepted)
@@ -59,17 +52,18 @@ class Plan:
         unload("settings.overrides settings.units")
         rules = board_rules.rules_for(board, settings, stored["calibration"])
         found = clues.find(rules)
-        self.table = table.build(
-            rules, board_rules.retime, found, lambda size: _in_gap("table", size + -size % _TABLE_STEP)
-        )
-        self.scan = Scan(board, settings, rules, stored["calibration"], _in_gap("words", len(gaps["words"])))
-        self.sensing_size = self._add_port_and_rings(found)
+        self.table = table.build(rules, board_rules.retime, found, self._table_of)
         facts = {
             "latches": [rule.name for rule in rules.latches],
             "names": rules.names + [""] * (engine.BOARD_TRIPS_SHIFT - len(rules.names)) + list(BOARD_STATUSES),
             "comparators": _comparators(rules),
             "uncalibrated": rules.uncalibrated,
         }
+        rules.latches.clear()  # their conditions take 8 kB of a board's heap, and the code for what follows as much
+        from cellwarden.board.scan import Scan
+
+        self.scan = Scan(board, settings, rules, stored["calibration"], self._ready["words"] or new_array(0))
+        self.sensing_size = self._add_port_and_rings(found)
         del rules, found
         if sys.implementation.name == "micropython":  # the legend lasts, and must not lie scattered behind the rules
             gc.collect()
@@ -88,10 +82,16 @@ class Plan:
     def result(self) -> Planned:
         return Planned(self.table, self.scan.words, self.sensing_size, self.legend, self.stored, self.settings)
 
+    def _table_of(self, size: int) -> "array[int]":
+        if size > len(self._ready["table"]):
+            self._ready["table"] = new_array(size + -size % _TABLE_STEP)
+        made: array[int] = self._ready["table"]
+        return made
+
     def _add_port_and_rings(self, found: "list[list[int]]") -> int:
         """Append the port's words to the scan's, and note where the rings follow. Gives the size of the whole."""
         sensing, family = self.scan.words, self.settings.family
-        if samples_between_ticks(self.scan.board):
+        if board_rules.samples_between_ticks(self.scan.board):
             from cellwarden.ports.rp2 import words as rp2_words  # an ESP32 has no heap to spare for it
 
             rp2_words.append(sensing, self.scan.board, family.SPARE_OUTPUTS, family.SENSE == "vm")
@@ -111,6 +111,9 @@ class Plan:
         return sensing[layout.SENSING_EVENTS] + layout.EVENTS_KEPT * sensing[layout.SENSING_EVENT_SIZE]
 
     def _describe(self, facts: "dict[str, Any]") -> Legend:
+        from cellwarden.board import unprotected
+        from cellwarden.planning.wording import describe
+
         family, scan = self.settings.family, self.scan
         facts.update(
             not_protected=unprotected.cases(scan.board, self.settings),

@@ -5,8 +5,8 @@ import json
 from binascii import crc32
 
 from cellwarden import engine, families, supervisor, table_layout
-from cellwarden.board import Board, file_layout, sel_pins, store
-from cellwarden.planning import MAKERS, gaps, unload
+from cellwarden.board import Board, file_layout, layout, sel_pins, store
+from cellwarden.planning import ALL_MAKERS, gaps, new_array, unload
 from cellwarden.settings import Settings, parts
 
 TYPE_CHECKING = False
@@ -71,13 +71,18 @@ class Planning:
     def __init__(self, wanted: "dict[str, Any]", earlier: "dict[str, Any] | None" = None) -> None:
         self._wanted, self._earlier, self._usual_threshold = wanted, earlier, gc.threshold()
 
-    def __enter__(self) -> "tuple[Board, dict[str, Any], int | None, Any, Any]":
+    def __enter__(self) -> "tuple[Board, dict[str, Any], int | None, Any, Any, Any]":
         try:
             # What lasts must not lie scattered among garbage, or the heap is left without room for the next arrays.
             families.forget_all_but(
                 supervisor.legend and supervisor.legend.family, _own and _own.base and _own.base.NAME
             )
             gc.collect()
+            if not supervisor.running:
+                gaps["table"] = gaps["words"] = ()
+            elif not gaps["table"] or gaps["table"] is supervisor.table:  # before the planner's code splits the heap
+                gaps["table"] = new_array(len(supervisor.table))
+                gaps["words"] = new_array(supervisor.words[layout.SENSING_TOLD_CAUSES] - 4 * layout.HISTORY_SIZE)
             share = _GARBAGE_SHARE if supervisor.running else _STARTING_GARBAGE_SHARE
             gc.threshold(max(gc.mem_free() // share, _LEAST_GARBAGE_BYTES))
             wanted, own = self._wanted, own_family()
@@ -87,7 +92,7 @@ class Planning:
             described, cells = board(), None
             if sel_pins.choose_cells(described, family):
                 cells = sel_pins.read(described, family, wanted.get("cells"))
-            return described, wanted, cells, own, self._earlier
+            return described, wanted, cells, own, self._earlier, gaps
         except BaseException:
             gc.threshold(self._usual_threshold)
             raise
@@ -95,4 +100,4 @@ class Planning:
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         gc.threshold(self._usual_threshold)
         if not error:
-            unload(MAKERS)
+            unload(ALL_MAKERS)

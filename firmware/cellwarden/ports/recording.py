@@ -96,7 +96,7 @@ def _find_cause(sensing: ptr32, table: ptr32, status: int, cause: ptr32) -> None
         else:
             cause[layout.CAUSE_MEASURED] = table[source]
             cause[layout.CAUSE_LEVEL] = clue[table_layout.CLUE_LEVEL]
-            if not table[table_layout.FLIPPED] & table_layout.JUDGED_ANEW:
+            if status & engine.CURRENT_TRIPS or not table[table_layout.FLIPPED] & table_layout.JUDGED_ANEW:
                 cause[layout.CAUSE_DELAY_US] = clue[table_layout.CLUE_DELAY_US]
 
 

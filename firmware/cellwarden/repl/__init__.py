@@ -4,7 +4,7 @@ import gc
 import sys
 
 from cellwarden import supervisor
-from cellwarden.planning import MAKERS, unload
+from cellwarden.planning import ALL_MAKERS, MAKERS, unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ class Planner:
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         """Its arguments have names since `*arguments` would allocate, and fail on a full heap."""
         try:
-            unload(_PLANNER + MAKERS)
+            unload(_PLANNER + ALL_MAKERS)
             if getattr(sys.modules.get("cellwarden.repl.background"), "jobs", None):
                 load_reports()
         except MemoryError:  # the block's own work is done, or has failed with its own error

@@ -26,7 +26,7 @@ def recall_plan() -> None:
         supervisor.legend = None  # it would only take up heap beside the new one
         with sources.Planning(sources.stored()) as arguments:
             made = load("planning.plan").Plan(*arguments).result()
-        supervisor.adopt(Planned(supervisor.table, made.words[:], *made[2:]))  # its two arrays stay to hold gaps
+        supervisor.adopt(Planned(supervisor.table, made.words[:], *made[2:]))  # its own two stay among the gaps
 
 
 def await_start() -> None:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _HELPERS = (("asleep", "the board has let go of its own supply"), ("below_lowest_vdd", "the cells are at 0 V"))
 _STEPS_PER_COUNT = 4  # of the charge counter, in one tick
+_CHECKED_INPUTS = (engine.BAD_SENSOR, engine.BAD_THERMISTOR)
 _INPUTS_END = engine.CELL + engine.MOST_CELLS
 
 
@@ -137,6 +138,8 @@ def _reason(name: str, record: "Any", legend: "Legend", table: "array[int]", now
     if name == "sensor_fault" and bad | taps and record[layout.CAUSE_INPUT] != engine.RAIL_GOOD:  # what is bad now
         record = engine.BAD_SENSOR, sensing[layout.SENSING_BAD_COUNTS], bad, taps
     cause = explain.cause(name, record, legend)
+    if name == "sensor_fault" and not bad | taps and record[layout.CAUSE_INPUT] in _CHECKED_INPUTS:
+        cause += ", but the readings are good again"
     yield None
     figures = "" if name == "sensor_fault" else (yield from waiting.figures(name, legend, table, now))
     return "%s: %s; releases %s%s" % (name, cause, legend.release(name), figures and " (%s)" % figures)

@@ -5,13 +5,13 @@ A line is made in a buffer, step by step. It then leaves as quickly as its strea
 
 import io
 import json
-import select
 import sys
 from time import ticks_diff, ticks_ms
 
 from cellwarden import supervisor
 from cellwarden.board import layout
 from cellwarden.repl import Planner, load, load_reports, running_legend
+from cellwarden.repl.sending import sender_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,11 +25,7 @@ _SHORTEST_S, _LONGEST_S = 0.1, 3600
 _LINE_BYTES = 2560  # the buffer's first size
 _ENOUGH_EVENT_BYTES = 700  # a line takes no further event after so many, and the next follows at once
 _SHORT_LIST = 4  # a longer one is written in several steps
-_PACKET_BYTES = 64
-_UART_PIECE_BYTES = 256
-_PIECE_BYTES = 4  # for a stream that cannot say what it takes at once: at 9600 baud these need 4 ms
-_WRITING_MS = 6
-_RETRY_MS = 10
+_TURN_MS = 6  # of an ESP32's task
 _LOOK_MS = 50
 paused = False  # the host's tools set this while they use the raw REPL, which other text would upset
 _reporter: "_Reporter | None" = None
@@ -37,22 +33,11 @@ _reporter: "_Reporter | None" = None
 
 class _Reporter:
     def __init__(self, every: float, stream: "Any") -> None:
-        self._every, self._every_ms, self._stream = every, round(1000 * every), stream
-        self._line, self._packet = io.BytesIO(_LINE_BYTES), bytearray(_PACKET_BYTES)
+        self._every, self._every_ms, self._sender = every, round(1000 * every), sender_for(stream)
+        self._line = io.BytesIO(_LINE_BYTES)
         self._end = 0  # of the line, once that is made. What lies before the buffer's position has been sent
         self._made_at: Any = None  # a value of ticks_ms()
         self._start = self._seen = 0
-        self._usb: Any = None
-        self._uart_bytes = 0  # of its buffer
-        self._piece_bytes = _PIECE_BYTES
-        if stream is sys.stdout:
-            self._usb, self._stream = select.poll(), sys.stdout.buffer
-            self._usb.register(stream, select.POLLOUT)
-        elif hasattr(stream, "txdone") and "txbuf=" in repr(stream):  # only this tells the size of a UART's buffer
-            self._uart_bytes = max(int(repr(stream).split("txbuf=")[1].split(",")[0]), _PACKET_BYTES)
-            self._piece_bytes = _UART_PIECE_BYTES
-        elif stream is _usb():  # an ESP32's, which lets the tick run while it waits
-            self._piece_bytes = _LINE_BYTES
         self.task: object = None  # on an ESP32
 
     def job(self) -> "Iterator[int | None]":
@@ -62,7 +47,7 @@ class _Reporter:
                 self._end = 0 if paused else self._end
                 yield _LOOK_MS
             elif self._line.tell() < self._end:
-                yield self._send()
+                yield self._sender.send(self._line, self._end)
             elif (left_ms := self._until_a_line_is_due()) > 0:
                 yield left_ms
             else:
@@ -97,8 +82,8 @@ class _Reporter:
         yield from self._write_members(status.data, b", ")
         rest = {"text": status.text, "missed": missed, "every": self._every, "platform": sys.platform}
         yield from self._write_members(rest, b", ")
-        # USB tells only whether it has any room. If all that it gets is whole packets, that is room for one.
-        line.write(b" " * (-(line.tell() + 3) % _PACKET_BYTES) + b"}\r\n" if self._usb else b"}\n")
+        ending = b"}\n" if self._sender.unit == 1 else b"}\r\n"
+        line.write(b" " * (-(line.tell() + len(ending)) % self._sender.unit) + ending)
         end = line.tell()
         line.seek(0)
         self._end, self._made_at, self._seen = end, began, seen
@@ -131,34 +116,6 @@ class _Reporter:
             yield None
         self._line.write(b"]")
 
-    def _send(self) -> int:
-        """Send what the stream takes now. Gives the milliseconds until it is worth another try."""
-        line, began, sent = self._line, ticks_ms(), 0
-        if self._uart_bytes and not self._stream.txdone():
-            return _RETRY_MS
-        while line.tell() < self._end and ticks_diff(ticks_ms(), began) < _WRITING_MS:
-            size = min(self._end - line.tell(), self._piece_bytes)
-            if self._uart_bytes:
-                size = min(size, self._uart_bytes - sent)
-            if not size or (self._usb and not sent and not self._usb_has_room()):
-                return _RETRY_MS
-            if not self._usb:
-                self._stream.write(line.read(size))
-            elif not sent or self._usb_has_room():  # a host that is reading makes room within a millisecond
-                line.readinto(self._packet)
-                self._stream.write(self._packet)
-            sent += size
-        return 0
-
-    def _usb_has_room(self) -> bool:
-        for _ in self._usb.ipoll(0):
-            return True
-        return False
-
-
-def _usb() -> "Any":
-    return getattr(sys.modules.get("cellwarden.repl.paced"), "stream", sys.stdout)
-
 
 def report(every: "float | None", to: "Any") -> None:
     global _reporter
@@ -169,7 +126,7 @@ def report(every: "float | None", to: "Any") -> None:
     _reporter = None
     if every is not None:
         load_reports()
-        _reporter = _Reporter(every, _usb() if to is None or to is sys.stdout else to)
+        _reporter = _Reporter(every, to)
     if sys.platform == "rp2":
         load("repl.background").set_job("report", _reporter and _reporter.job)
     elif _reporter:  # there a callback would hold the tick up
@@ -186,7 +143,7 @@ async def _work_in_a_task(reporter: _Reporter) -> None:
             began = ticks_ms()
             for idle_ms in reporter.job():
                 took_ms = ticks_diff(ticks_ms(), began)
-                if idle_ms is not None or took_ms > _WRITING_MS:
+                if idle_ms is not None or took_ms > _TURN_MS:
                     await sleep_ms(max(min(idle_ms or 0, _LOOK_MS), took_ms))  # the other tasks have as long
                     began = ticks_ms()
                     if reporter is not _reporter:

@@ -8,7 +8,7 @@ import pytest
 
 from cellwarden import table_layout
 from cellwarden.board import Board, board_rules
-from cellwarden.planning import plan
+from cellwarden.planning import plan, wording
 from cellwarden_tools.device import boards
 from support.host_firmware import sources
 
@@ -17,7 +17,7 @@ STORED = {"part": "S-82A1AAC", "overrides": {}, "calibration": {}}
 
 def test_on_a_board_the_rules_are_collected_before_the_legend_is_made(monkeypatch, request):
     """MicroPython counts no references, and collects only when it is told to or its heap is full."""
-    rules_for, describe, seen = board_rules.rules_for, plan.describe, SimpleNamespace()
+    rules_for, describe, seen = board_rules.rules_for, wording.describe, SimpleNamespace()
 
     def watched_rules(*arguments):
         rules = rules_for(*arguments)
@@ -29,7 +29,7 @@ def test_on_a_board_the_rules_are_collected_before_the_legend_is_made(monkeypatc
         return describe(*arguments)
 
     monkeypatch.setattr(board_rules, "rules_for", watched_rules)
-    monkeypatch.setattr(plan, "describe", watched_legend)
+    monkeypatch.setattr(wording, "describe", watched_legend)
     monkeypatch.setattr(plan, "sys", SimpleNamespace(implementation=SimpleNamespace(name="micropython")))
     monkeypatch.setattr(plan, "gc", SimpleNamespace(collect=lambda: gc.collect(0)))  # older objects are pytest's
     request.addfinalizer(gc.enable)
@@ -55,7 +55,7 @@ def test_a_family_that_was_copied_to_a_board_without_a_shunt_gets_no_guessed_amp
     assert start(Board(description), "MINE", None, {"most": "40mV"}, family=family).gates == (True, True)
 
 
-def test_a_table_with_a_level_more_fits_the_gap_of_the_one_before():
+def test_a_table_with_a_level_more_fits_the_array_of_the_one_before():
     board, stored = boards.load("pico_5s"), STORED | {"part": "PACK-NA", "cells": 3}
     before, after = (plan.Plan(board, stored | {"overrides": each}) for each in ({}, {"vcu": 4.28, "vcl": 4.13}))
     fewer, more = (each.table[table_layout.CLUES] for each in (before, after))

@@ -186,6 +186,7 @@ def test_a_family_file_that_fails_is_named_unless_the_heap_was_full(start, sourc
 
 def test_a_table_that_finds_no_gap_changes_nothing_and_the_gap_for_a_smaller_one_stays_held(start, monkeypatch):
     board = start("pico_5s", "S-8245BAB")
+    board.configure(vcu=4.3)
     running, holder = supervisor.table, gaps["table"]
     monkeypatch.setattr(plan, "new_array", Mock(side_effect=MemoryError))
     with pytest.raises(MemoryError):

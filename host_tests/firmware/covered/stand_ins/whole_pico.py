@@ -23,7 +23,7 @@ from cellwarden.settings.own_family import OwnFamily
 from cellwarden_tools.device import boards
 from firmware.covered.stand_ins import modules
 from firmware.covered.stand_ins.pico import Pico
-from support.host_firmware import as_on_a_board, controls, events, reports
+from support.host_firmware import as_on_a_board, controls, events, reconfigure, reports
 
 STAMP = 0x12345678  # of the build, on each of its modules
 _AS_IMPORTED = {name: value for name, value in vars(supervisor).items() if type(value) in (bool, int, str, bytes)}
@@ -87,6 +87,16 @@ class WholePico(Pico):
         starting.start(self._make_plan)
         self.run(20_000)
         return self
+
+    def configure(self, **changes):
+        def let_time_pass():
+            self.run(50)
+            return self.now_us
+
+        self._set(reconfigure, time=SimpleNamespace(ticks_us=let_time_pass, ticks_diff=float.__sub__))
+        self._set(reconfigure, addressof=self.address_of)
+        controls.recall_plan()
+        return controls.configure(None, None, changes)
 
     def _make_plan(self):
         if not supervisor.running:
