@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    Stored = tuple[dict[str, Any], array[int], array[int]]  # a plan's board, table and sensing array
+    Stored = tuple[dict[str, Any], array[int], array[int], int]  # a plan's board, table, words, and its rings' bytes
 
 _FROM_THE_END = 2
 
@@ -30,7 +30,7 @@ def start(finish: "Callable[[], None]") -> None:
     assert board
     try:
         if planned:
-            supervisor.begin(planned[1], planned[2], port.kept(), port.reset_cause)
+            supervisor.begin(planned[1], planned[2] + array("i", bytes(planned[3])), port.kept(), port.reset_cause)
         elif not supervisor.fence:  # it will be put up over them
             supervisor.kept_causes = port.kept().causes
         finish()
@@ -130,8 +130,12 @@ def stored_plan(sources: int) -> "Stored | None":
     if checksum_of(pieces, sources) != head[file_layout.HEAD_CHECKSUM]:
         return None
     supervisor.files.legend_checksum, supervisor.files.legend_end = head[file_layout.HEAD_LEGEND_CHECKSUM], legend_end
-    rings = bytes(head[file_layout.HEAD_SENSING_BYTES] - len(words))
-    return json.loads(described), array("i", table), array("i", words + rings)
+    return (
+        json.loads(described),
+        array("i", table),
+        array("i", words),
+        head[file_layout.HEAD_SENSING_BYTES] - len(words),
+    )
 
 
 def plan_sources(build: int, chip: "type[chips.Chip]", board_checksum: int, settings: bytes, family: bytes) -> int:

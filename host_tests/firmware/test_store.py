@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cellwarden import chips, supervisor
 from cellwarden.board import file_layout, store
-from cellwarden.planning import new_sensing_array, plan_file
+from cellwarden.planning import plan_file
 from cellwarden.planning.plan import Plan
 from cellwarden.starting import plan_sources, stored_plan
 from cellwarden_tools.device import boards
@@ -105,6 +105,6 @@ def test_a_plan_is_used_only_with_the_files_that_it_came_from(tmp_path, monkeypa
     monkeypatch.setattr(file_layout, "PLAN_PATH", path := tmp_path / "plan.bin")
     path.write_bytes(b"".join(plan_file.pack(made.result(), made.scan.board, plan_sources(*files))))
     monkeypatch.setattr(supervisor, "files", supervisor.Files())
-    assert stored_plan(plan_sources(*files))[1:] == (made.table, new_sensing_array(made.result()))
+    assert stored_plan(plan_sources(*files))[1:3] == (made.table, made.scan.words)
     for place, other in enumerate((12346, chips.Rp2350, 78, b"other", b"other")):
         assert stored_plan(plan_sources(*files[:place], other, *files[place + 1 :])) is None

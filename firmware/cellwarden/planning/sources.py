@@ -5,7 +5,7 @@ import json
 from binascii import crc32
 
 from cellwarden import engine, families, supervisor, table_layout
-from cellwarden.board import Board, file_layout, layout, sel_pins, store
+from cellwarden.board import Board, file_layout, sel_pins, store
 from cellwarden.planning import ALL_MAKERS, gaps, new_array, unload
 from cellwarden.settings import Settings, parts
 
@@ -13,9 +13,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# How much garbage may gather between two collections: a share of the free heap. A start allows less, since what it
-# makes stays longest, and no tick is waiting yet.
-_GARBAGE_SHARE, _STARTING_GARBAGE_SHARE, _LEAST_GARBAGE_BYTES = 5, 10, 3000
+# How much garbage may gather between two collections: a share of the free heap.
+_GARBAGE_SHARE, _LEAST_GARBAGE_BYTES = 10, 3000
 _PIECE_BYTES = 256
 
 _own: "Any" = None
@@ -82,9 +81,8 @@ class Planning:
                 gaps["table"] = gaps["words"] = ()
             elif not gaps["table"] or gaps["table"] is supervisor.table:  # before the planner's code splits the heap
                 gaps["table"] = new_array(len(supervisor.table))
-                gaps["words"] = new_array(supervisor.words[layout.SENSING_TOLD_CAUSES] - 4 * layout.HISTORY_SIZE)
-            share = _GARBAGE_SHARE if supervisor.running else _STARTING_GARBAGE_SHARE
-            gc.threshold(max(gc.mem_free() // share, _LEAST_GARBAGE_BYTES))
+                gaps["words"] = new_array(len(supervisor.planned_words or ()))
+            gc.threshold(max(gc.mem_free() // _GARBAGE_SHARE, _LEAST_GARBAGE_BYTES))
             wanted, own = self._wanted, own_family()
             gaps["parts"] = ()
             family = parts.find(wanted["part"], own)[1]

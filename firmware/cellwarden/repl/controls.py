@@ -2,13 +2,14 @@
 
 from cellwarden import supervisor
 from cellwarden.board import layout, sel_pins, store
-from cellwarden.planning import Planned, sources
-from cellwarden.repl import Planner, load
+from cellwarden.planning import Planned, sources, unload
+from cellwarden.repl import Planner, load, read_legend
 from cellwarden.repl.results import Report
 from cellwarden.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
 
@@ -21,12 +22,25 @@ def start() -> None:
 
 
 def recall_plan() -> None:
-    """After a start from the plan's file, all of the plan but its two arrays is still to be made."""
-    if supervisor.running and not supervisor.planned_words:
+    """After a start from the plan's file, get the rest of that plan: from the file, or else by making it again."""
+    if not supervisor.running or supervisor.planned_words:
+        return
+    read_legend()
+    supervisor.planned_words = _stored_words() if supervisor.legend else None
+    unload("starting chips")
+    if not supervisor.planned_words:
         supervisor.legend = None  # it would only take up heap beside the new one
         with sources.Planning(sources.stored()) as arguments:
             made = load("planning.plan").Plan(*arguments).result()
         supervisor.adopt(Planned(supervisor.table, made.words[:], *made[2:]))  # its own two stay among the gaps
+
+
+def _stored_words() -> "array[int] | None":
+    assert supervisor.board
+    starting, files = load("starting"), supervisor.files
+    made_from = supervisor.BUILD, supervisor.board.chip, files.board_checksum, files.settings, files.family
+    stored = starting.stored_plan(starting.plan_sources(*made_from))
+    return stored[2] if stored else None
 
 
 def await_start() -> None:

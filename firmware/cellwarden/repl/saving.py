@@ -2,9 +2,9 @@
 
 import gc
 
-from cellwarden import starting, supervisor
+from cellwarden import supervisor
 from cellwarden.board import file_layout, layout, sel_pins, store
-from cellwarden.planning import Planned, plan_file, sources
+from cellwarden.planning import sources
 from cellwarden.repl import load, read_legend
 from cellwarden.repl.controls import await_start
 from cellwarden.repl.results import Report
@@ -26,7 +26,9 @@ def save() -> Report:
             plan = load("planning.plan").Plan(*arguments).result()  # the running one has changed since its start
         stored = plan.stored
         if not sel_pins.choose_cells(supervisor.board, plan.settings.family):
-            pieces = plan_file.pack(plan, supervisor.board, _checksum_of_sources(plan))
+            files = supervisor.files.board_checksum, store.encode(stored), supervisor.files.family
+            checksum = load("starting").plan_sources(supervisor.BUILD, supervisor.board.chip, *files)
+            pieces = load("planning.plan_file").pack(plan, supervisor.board, checksum)
 
     def write() -> None:
         _write(stored, pieces)
@@ -37,12 +39,6 @@ def save() -> Report:
         supervisor.with_gates_off(layout.STALL_SAVE, supervisor.complete, (write,))
     await_start()
     return Report("saved to " + file_layout.SETTINGS_PATH, {"path": file_layout.SETTINGS_PATH})
-
-
-def _checksum_of_sources(plan: Planned) -> int:
-    assert supervisor.board
-    files = supervisor.files.board_checksum, store.encode(plan.stored), supervisor.files.family
-    return starting.plan_sources(supervisor.BUILD, supervisor.board.chip, *files)
 
 
 def _write(stored: "dict[str, Any]", plan_pieces: "list[Any]") -> None:

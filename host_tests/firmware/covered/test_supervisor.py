@@ -15,7 +15,6 @@ from cellwarden.planning.plan import Plan
 from cellwarden.ports.kept_trips import KeptTrips
 from cellwarden_tools.device import boards
 from firmware.covered.stand_ins.whole_pico import STAMP
-from support.host_firmware import controls
 
 ON, OFF = (True, True), (False, False)
 
@@ -213,7 +212,7 @@ def test_no_new_plan_is_made_from_a_board_file_that_changed_after_the_start(flas
     pico = flash("pico_1s", "S-82A1AAC").boot()
     pico.files["/board.json"] = pico.files["/board.json"].replace(b'"co": 21', b'"co": 20')
     with pytest.raises(OSError, match="reset the board"):
-        controls.recall_plan()
+        pico.configure(vcu=4.3)
     assert pico.run(1000) == [] and pico.gates == ON
 
 
