@@ -37,13 +37,6 @@ def _load(module: str) -> "Any":
     return load(module)
 
 
-def _planner() -> "Any":
-    _supervisor()
-    from cellwarden.repl import Planner
-
-    return Planner()
-
-
 def start() -> None:
     """Start protecting, from the stored settings. `boot.py` calls this. A Ctrl-C waits until it is done."""
     # Each import of a module such as `json` would first search the flash for it, which takes 4 ms.
@@ -59,9 +52,7 @@ def start() -> None:
 
 
 def _start_once() -> None:
-    from cellwarden import starting
-
-    starting.start(lambda: starting.finish_start(_load))
+    __import__("cellwarden.starting").starting.start_fully(_load)
 
 
 def status() -> "Any":
@@ -107,7 +98,7 @@ def configure(part: "str | None" = None, cells: "int | None" = None, **overrides
 
     None takes an override back. A new `part` drops the old one's overrides, and keeps its cells.
     """
-    with _planner():
+    with _load("repl").Planner():
         controls = _load("repl.controls")
         if part or cells is not None or overrides:
             controls.recall_plan()  # from here, where the least stack is in use
@@ -116,7 +107,7 @@ def configure(part: "str | None" = None, cells: "int | None" = None, **overrides
 
 def save() -> "Any":
     """Store the running settings. On an ESP32, writing flash turns the FETs off for a moment."""
-    with _planner():
+    with _load("repl").Planner():
         return _load("repl.saving").save()
 
 
@@ -137,7 +128,7 @@ def on() -> "Any":
 
 def _status_if_possible() -> "Any":
     try:
-        return None if _planner().is_under_way else _load("repl.reports").status()
+        return None if _load("repl").Planner.is_under_way else _load("repl.reports").status()
     except MemoryError:  # in a clause of its own, since a tuple of kinds would have to be allocated
         return None
     except (RuntimeError, ImportError):  # too little stack, or it has interrupted the loading of that code

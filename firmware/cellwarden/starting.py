@@ -1,4 +1,4 @@
-"""Start protection from the stored files. A Pico unloads this module afterwards."""
+"""Start protection from the stored files. A board unloads this module afterwards."""
 
 import json
 import sys
@@ -38,12 +38,16 @@ def start(finish: "Callable[[], None]") -> None:
         supervisor.give_up(error)
         sys.modules["cellwarden.ports"].rest(board, False)  # it must not drain a cell that it cannot protect
     board.channels, board.description = {}, brief(board.description)  # a new plan reads the file again
+    _forget("starting")
     if board.port == "rp2":
-        _load_for_once("chips")
-        _load_for_once("starting")
+        _forget("chips")  # the others take 2 kB of heap
 
 
-def finish_start(load: "Callable[[str], Any]") -> None:  # pragma: no cover (it needs a board)
+def start_fully(load: "Callable[[str], Any]") -> None:  # pragma: no cover (it needs a board)
+    start(lambda: _finish_start(load))
+
+
+def _finish_start(load: "Callable[[str], Any]") -> None:  # pragma: no cover (it needs a board)
     """This comes after a stored plan has started, since each import would hold the gates up for 15 ms."""
     board = supervisor.board
     assert board
@@ -58,8 +62,6 @@ def finish_start(load: "Callable[[str], Any]") -> None:  # pragma: no cover (it 
     if sys.platform == "esp32":  # there an import holds the tick up, so all are done while the gates are still off
         load("repl.paced").install()
         load("repl.events")
-        if board.made_up:
-            load("repl.inputs")
     load("repl.controls").start()
 
 
@@ -164,7 +166,12 @@ def _read(path: str) -> bytes:
 
 def _load_for_once(module: str) -> "Any":
     """One of the firmware's modules that only a start needs. Its heap is free again once the caller is done with it."""
+    __import__("cellwarden." + module)
+    return _forget(module)
+
+
+def _forget(module: str) -> "Any":
     package, _, name = ("cellwarden." + module).rpartition(".")
-    __import__(package + "." + name)
-    delattr(sys.modules[package], name)
-    return sys.modules.pop(package + "." + name)
+    if hasattr(sys.modules[package], name):
+        delattr(sys.modules[package], name)
+    return sys.modules.pop(package + "." + name, None)

@@ -38,7 +38,7 @@ class Files:
 files = Files()
 board: "Board | None" = None
 port: "Port" = None  # type: ignore[assignment]
-kept_causes: "array[int] | None" = None  # from before the reset
+kept_causes: "array[int] | None" = None  # from before the reset, until a plan has been worked out
 table: "array[int]"
 words: "array[int]"  # the sensing array
 # What is kept of the running plan. After a start from the plan's file, each is None until it is needed.
@@ -91,8 +91,7 @@ def _take_over(trips: "KeptTrips") -> None:
             statuses &= ~table[drive + table_layout.DRIVE_WHEN]
         drive += table_layout.DRIVE_SIZE
     restore(table, statuses, trips.cell_latches, outputs)
-    if trips.causes:
-        words[layout.CAUSES : layout.FIRST_SLOT] = trips.causes
+    words[layout.CAUSES : layout.FIRST_SLOT] = trips.causes
     if statuses & engine.BOARD_TRIPS and outputs & engine.BOTH_GATES == engine.BOTH_GATES:  # a body diode was hot
         guard = memoryview(words)[layout.SENSING_GUARD :]
         guard[layout.GUARD_DIODE_HEAT], guard[layout.GUARD_RETRIES] = guard[layout.GUARD_DIODE_HEAT_LIMIT], 1
@@ -135,11 +134,12 @@ def with_gates_off(stall_cause: int, function: "Any", arguments: "Any") -> "Any"
         return function(*arguments)
     require_first_core()
     require_stack(8)  # a pause that had no stack to end would leave the gates off for good
-    resume = port.resume  # this allocates, so it comes before the pause
+    resume, room = port.resume, [None] * 64  # these allocate, so they come before the pause
     try:
         port.pause(stall_cause)
         return function(*arguments)
     finally:
+        room.clear()  # for the addresses that it works out, which are big integers
         complete(resume)
 
 

@@ -9,7 +9,7 @@ from cellwarden.settings import Settings
 from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.converter import Variant
 from support import MONITOR
-from support.board import STOP_TIMER, Bench
+from support.board import STOP_TIMER, Bench, has_planned
 from support.esp32 import Esp32Bench
 
 ON, OFF = (True, True), (False, False)
@@ -117,7 +117,7 @@ SHORT = {"vini": 0.6, "vm": 3.4}
 )
 def test_on_an_rp2350s_layout_a_board_starts_drops_its_gates_in_a_stall_and_keeps_a_short(board, window):
     bench = Bench(*board, chip="rp2350", variant=Variant(fifo_depth=8)).started()
-    assert bench.gates == ON and bench.repl("import sys\nprint('cellwarden.planning.table' in sys.modules)") == "False"
+    assert bench.gates == ON and not has_planned(bench)
     assert [round(time, -3) for time, _, _ in bench.pause(1000)] == [0, 0] and bench.gates == OFF
     assert bench.chip.run_until(lambda: bench.gates == ON, 300_000)
     bench.run(5000)
@@ -153,7 +153,7 @@ def test_on_an_rp2350s_layout_the_watchdog_resets_a_dead_tick_after_2_s():
 def test_a_plan_for_an_rp2040_is_worked_out_anew_on_an_rp2350_and_a_save_stores_its_own():
     def used_its_plan():
         assert bench.chip.run_until(lambda: bench.gates == ON, 5e6)
-        return bench.repl("import sys\nprint('cellwarden.planning.table' in sys.modules)") == "False"
+        return not has_planned(bench)
 
     for_an_rp2040 = build.tree(boards.load("pico_5s"), Settings("S-8245BAB"))
     bench = Bench("pico_5s", "S-8245BAB", chip="rp2350", change_files=lambda files: files.update(for_an_rp2040))

@@ -249,8 +249,8 @@ def test_from_any_depth_cellwardens_own_calls_work_or_change_nothing(board, part
 
 def test_a_report_is_made_though_a_callback_unloads_its_code_at_any_moment(started_pico):
     program = """
-from cellwarden import repl
-timer = machine.Timer(period=97, callback=lambda _: repl._loading or repl.make_room())
+from cellwarden import planning, repl
+timer = machine.Timer(period=97, callback=lambda _: repl._loading or planning.unload(repl._REPORTS))
 began = time.ticks_ms()
 while time.ticks_ms() - began < 4000:
     cellwarden._load("repl.reports")

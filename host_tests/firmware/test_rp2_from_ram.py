@@ -218,6 +218,7 @@ def test_a_soft_reset_ends_the_interrupts_well_before_it_gives_the_heap_to_other
 def test_runaway_calls_overrun_only_the_fence_at_the_top_of_the_heap(board):
     bench = Bench(board, "S-82A1AAC")
     fence = int(bench.repl("import uctypes\nprint(uctypes.addressof(cellwarden.supervisor.fence))")) - 0x20000000
+    fence += 4 * layout.KEPT_CAUSES_SIZE
     mark = bench.mark()
     attempts = "for length in range(100, 500):\n try: re.match('(.*),', 'a' * length)\n except RuntimeError: pass\n"
     for work in ("pass", "print(end='')", "'%f' % 1.5", "open('f', 'w').close()"):

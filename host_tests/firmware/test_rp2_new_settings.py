@@ -5,7 +5,7 @@ import pytest
 from cellwarden.board import Board, store
 from cellwarden_tools.device import boards
 from cellwarden_tools.link import monitor
-from support.board import EMPTY_DISK, FILL_DISK, Bench, leave_free_blocks, split_the_heap, with_main
+from support.board import EMPTY_DISK, FILL_DISK, Bench, has_planned, leave_free_blocks, split_the_heap, with_main
 
 pytestmark = pytest.mark.rp2040
 ON = (True, True)
@@ -38,14 +38,14 @@ def test_the_pins_follow_a_level_that_trips_and_then_one_that_releases(board, pa
 
 
 def test_a_setting_of_another_rule_leaves_a_running_delay_as_it_is():
-    bench = Bench("pico_1s", "S-82A1AAC", None, {"tcu": 3}).started()
+    bench = Bench("pico_1s", "S-82A1AAC", None, {"tcu": 5}).started()
     bench.repl("cellwarden.configure()")
     mark = bench.mark()
     bench.rig.set({"cell1": 4.6})
     bench.repl("cellwarden.configure(tciov='8ms')")
     assert bench.gates == ON
-    bench.run(mark + 3_100_000 - bench.mark())
-    assert bench.edges_since(mark) == [(pytest.approx(3e6, abs=1000), "co", False)]
+    bench.run(mark + 5_100_000 - bench.mark())
+    assert bench.edges_since(mark) == [(pytest.approx(5e6, abs=1000), "co", False)]
 
 
 def test_an_overload_is_cut_on_time_while_main_py_keeps_moving_another_level():
@@ -101,7 +101,7 @@ def test_ctrl_c_at_any_moment_of_writing_lets_the_save_complete(configured_pico)
             "settings.json",
         ]
     bench.chip.power_cycle()
-    assert bench.started().repl("import sys\nprint('cellwarden.planning.table' in sys.modules)") == "False"
+    assert not has_planned(bench.started())
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_a_save_on_a_full_flash_says_truly_what_it_stored_and_works_once_there_i
 
 @pytest.mark.parametrize(("board", "part"), [("pico_1s", "S-82A1AAC"), ("pico_5s", "PACK-NMC")])
 @pytest.mark.parametrize("cut_short", [False, True], ids=["", "after a Ctrl-C"])
-def test_once_their_code_is_loaded_a_new_level_and_a_save_need_no_large_gap_in_the_heap(board, part, cut_short):
+def test_after_the_first_a_new_level_and_a_save_need_no_large_gap_in_the_heap(board, part, cut_short):
     bench = Bench(board, part).started()
     bench.repl("cellwarden.status(), cellwarden.configure(vdl=2.5), cellwarden.save()")
     began = bench.mark()
@@ -142,22 +142,19 @@ def test_once_their_code_is_loaded_a_new_level_and_a_save_need_no_large_gap_in_t
 
 
 @pytest.mark.parametrize("watched", [False, True], ids=["", "after a monitor"])
-def test_the_code_of_the_reports_makes_room_for_a_plan_and_then_comes_back(watched):
+def test_the_planner_and_the_reports_leave_the_heap_to_the_program_again_and_again(watched):
     bench = Bench("pico_5s", "S-8245BAB").started()
     bench.repl(monitor._WATCH if watched else "")
     free = "\nimport gc\ngc.collect()\nprint(gc.mem_free())"
     bench.repl("cellwarden.configure(vdl=2.4), cellwarden.save()")
-    for call in ("configure(vdl=2.5)", "save()"):
-        with_reports = int(bench.repl("assert cellwarden.status().part" + free))
+    with_reports = int(bench.repl("assert cellwarden.status().part" + free))
+    for call in ("configure(vdl=2.5)", "save()", "configure()"):
         assert int(bench.repl(f"cellwarden.{call}{free}")) > with_reports + 10_000
         assert int(bench.repl("assert cellwarden.status().part" + free)) > with_reports - 2000
-        assert int(bench.repl("cellwarden.configure()" + free)) < with_reports + 2000  # it makes no plan
 
 
 def test_a_mistyped_part_is_refused_with_the_nearest_and_leaves_no_family_loaded():
     bench = Bench("pico_5s", "S-8245BAB").started()
     with pytest.raises(RuntimeError, match="the nearest are S-8245BAA"):
         bench.repl("cellwarden.configure('S-8245BAX')")
-    assert bench.repl("import sys\nprint([name for name in sys.modules if '.s8' in name])") == (
-        "['cellwarden.families.s8245']"
-    )
+    assert bench.repl("import sys\nprint([name for name in sys.modules if '.s8' in name])") == "[]"

@@ -41,7 +41,7 @@ def test_a_spare_output_rests_on_off_and_on_a_sensor_fault():
     status = bench.ask("cellwarden.status()")
     assert (status["status"], status["spare"]) == (["low_cell"], ["warning"])
     event = bench.ask("cellwarden.events()")[-1]
-    assert event["text"].startswith("low_cell (cell at 3.") and event["spare"] == ["warning"]
+    assert event["text"].startswith("low_cell (cell 1 at 3.") and event["spare"] == ["warning"]
     assert bench.ask("cellwarden.off()")["spare"] == [] and not bench.rig.asserted["warning"]
     assert bench.ask("cellwarden.on()")["spare"] == ["warning"] and bench.rig.asserted["warning"]
     bench.run(3000, cell1=-1)

@@ -10,7 +10,7 @@ from cellwarden_tools.device import boards, build
 from cellwarden_tools.emulator.flash_cache import PICO_DIVIDER
 from cellwarden_tools.toolchain import firmware
 from support import MONITOR, ROOT
-from support.board import Bench
+from support.board import Bench, has_planned
 from support.link import served
 
 pytestmark = pytest.mark.rp2040
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.rp2040
 
 def used_its_plan(bench):
     assert bench.chip.run_until(lambda: bench.gates == (True, True), 10e6)
-    return bench.repl("import sys\nprint('cellwarden.planning.table' not in sys.modules)") == "True"
+    return not has_planned(bench)
 
 
 @contextmanager
@@ -84,8 +84,7 @@ def test_the_largest_board_protects_soon_after_power_on():
 def test_the_first_reports_need_no_family_and_leave_100_kb_free(board):
     bench = Bench(*board, flash_divider=PICO_DIVIDER).started()
     source = "import gc, sys\ncellwarden.status(), cellwarden.readings(), cellwarden.events()\ngc.collect()\n"
-    free, planned_anew = bench.repl(source + "print(gc.mem_free(), 'cellwarden.planning.table' in sys.modules)").split()
-    assert int(free) >= 100_000 and planned_anew == "False"
+    assert int(bench.repl(source + "print(gc.mem_free())")) >= 100_000 and not has_planned(bench)
 
 
 def test_a_report_is_the_same_from_the_stored_legend_and_from_a_new_plan():
@@ -94,16 +93,13 @@ def test_a_report_is_the_same_from_the_stored_legend_and_from_a_new_plan():
         bench.run(400_000)
         bench.repl(first)
         assert bench.chip.run_until(lambda: bench.rig.armed, 1e6)
-        return bench.ask("cellwarden.status()"), bench.repl(
-            "import sys\nprint('cellwarden.planning.table' in sys.modules)"
-        )
+        return bench.ask("cellwarden.status()"), has_planned(bench)
 
     stored, anew = reports(""), reports("import os\nos.remove('plan.bin')")
-    assert stored == (anew[0], "False") and anew[1] == "True" and len(anew[0]["status"]) >= 3
+    assert stored == (anew[0], False) and anew[1] and len(anew[0]["status"]) >= 3
 
 
 def test_the_largest_plan_can_be_changed_and_saved_again_and_again_with_all_the_reports_loaded():
-    """On a Pico W that leaves under 40 kB of heap, in which the arrays must still find their gaps."""
     bench = Bench("pico_10s", "PACK-NMC", 10).started()
     bench.repl("cellwarden.status()\ncellwarden.readings()\ncellwarden.events()\ncellwarden.configure()")
     for offset in (0.001, 0.002):

@@ -43,7 +43,7 @@ def test_each_stuck_address_line_is_caught_and_loses_no_trip():
             assert "multiplexer is stuck" in reasons(bench)
             bench.rig.stuck_address_lines = (0, 0)
             bench.run(5000)
-            assert "multiplexer" not in reasons(bench)
+            assert "the readings are good again" in reasons(bench)
     assert bench.edges_since(0, ["co"]) == []
     assert "overcharge" in reasons(bench)
 

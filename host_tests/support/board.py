@@ -29,6 +29,11 @@ def with_main(source):
     return {"change_files": lambda files: files.update({"main.py": source.encode()})}
 
 
+def has_planned(bench):
+    """Whether it has worked a plan out since its start, and not only read one."""
+    return bench.repl("print(cellwarden.supervisor.stored is not None)") == "True"
+
+
 def has_radio():
     return b"CYW43" in find_image().read_bytes()
 

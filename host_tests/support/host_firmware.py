@@ -47,7 +47,7 @@ def as_on_a_board(monkeypatch, open_file):
     heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
     monkeypatch.setattr(reconfigure, "gc", heap)
     for name in gaps:
-        monkeypatch.setitem(gaps, name, ())
+        monkeypatch.setitem(gaps, name, [])
     for name, value in {"_own": None, "gc": heap, "open": open_file}.items():
         monkeypatch.setitem(vars(sources), name, value)
 

@@ -70,7 +70,7 @@ def assert_the_timeline_has_the_pins_edges(b):
 
 def assert_each_wait_ends_at_one_entry(b, causes):
     for count, cause in enumerate(causes, len(b.timeline) + 1):
-        began, waited = b.time, b.wait("3s")
+        began, waited = b.time, b.wait("5s")
         assert len(b.timeline) == count and b.timeline[-1].cause.startswith(cause), b.timeline
         assert waited == pytest.approx(b.timeline[-1].t - began) and waited >= 0
     assert b.wait("5ms") is None

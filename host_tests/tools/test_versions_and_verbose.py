@@ -47,7 +47,7 @@ def test_verbose_logs_both_ways_on_standard_error_and_only_when_asked(cli, caplo
         for words in (("calibrate", "--verbose"), ("--verbose", "calibrate")):
             _, printed, errors = cli(*words, "--port", server.url)
             assert printed == "" and errors.count(f"opening {server.url}") == 1
-            assert "to the board:   import cellwarden" in errors and f'from the board: "{__version__}"' in errors
+            assert "to the board:   from cellwarden" in errors and f'from the board: "{__version__}"' in errors
         assert "the board:" not in cli("calibrate", "--port", server.url)[2]
         caplog.set_level("DEBUG", "cellwarden_tools.link")
         with Connection(server.url) as link:
@@ -58,7 +58,7 @@ def test_verbose_logs_both_ways_on_standard_error_and_only_when_asked(cli, caplo
 @pytest.mark.rp2040
 def test_monitor_asks_for_a_flash_if_the_firmware_lacks_what_it_calls(cli):
     bench = Bench("pico_bare", "S-82A1AAC")
-    bench.repl("cellwarden.status()\ndel cellwarden.repl.reports.each_event")
+    bench.repl("import os\nos.remove('lib/cellwarden/repl/events.mpy')")
     with served(bench) as server:
         status, _, error = cli("monitor", "--count", 1, "--port", server.url)
         assert status == 2 and "an older one: run `cellwarden flash`" in error

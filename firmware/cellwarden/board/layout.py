@@ -45,7 +45,7 @@ SENSING_ASSERTED_LINES = 21  # the output levels, without the multiplexer's and 
 SENSING_SCAN_PLACE = 22  # the slot that the scan has come to, leaving the thermistor aside
 SENSING_DISCHARGE_COUNTS = 23  # the lowest reading of the current that may pass a discharge level
 SENSING_CHARGE_COUNTS = 24  # the highest reading of the current that may pass the charge level
-SENSING_UNKEPT_CAUSES = 25  # so many of the last are still to be copied to where they outlive a reset
+SENSING_UNKEPT_CAUSES = 25  # so many of the last are still to be looked at, and copied to outlive a reset
 SENSING_KEPT_CAUSES_ADDRESS = 26  # on an RP2040 or an RP2350, that place; 0 while there is none
 SENSING_FINE_VM_SLOT = 27  # VM's slot, if a coarse range takes over above it; else 0
 SENSING_COARSE_VM_IN_USE = 28  # 1 or 0
@@ -102,7 +102,8 @@ SENSING_POWER_ON_HELPERS = 77  # latches that a start sets after a power-on. It 
 SENSING_PINS = 78  # where the pins begin, and so where the slots end
 SENSING_WIRES = 79  # where the wires begin
 SENSING_PORT = 80  # where the port's words begin
-SENSING_GUARD = 81  # the guard's words are here
+SENSING_KEPT_CAUSES = 81  # how many have been copied so far
+SENSING_GUARD = 82  # the guard's words are here
 
 # The guard. What follows from the board and the settings comes first, and then what changes while running.
 GUARD_VINI_SLOT = 0
@@ -216,8 +217,10 @@ KEPT_CELLS = 1  # the cells' own latches
 KEPT_CHECK = 2  # of the two words before
 KEPT_OWN = 3  # a user's own statuses, and the engine's OWN_KEY
 KEPT_SIZE = 4
-KEPT_CAUSE_SIZE = CAUSE_SIZE + 1  # a copy of a cause, and its check
-KEPT_CAUSES_SIZE = MOST_CAUSES * KEPT_CAUSE_SIZE
+# A list of the causes that stand outlives a reset too. One without an input ends it.
+KEPT_CAUSE_SIZE = CAUSE_SIZE + 1  # a copy of a cause, and a check of that and of its place
+MOST_KEPT_CAUSES = 7
+KEPT_CAUSES_SIZE = MOST_KEPT_CAUSES * KEPT_CAUSE_SIZE
 
 # Kinds of event.
 KIND_CHANGE = 1  # of a status or an output

@@ -48,13 +48,6 @@ def forget(module: str) -> None:
         delattr(sys.modules["cellwarden.families"], module)
 
 
-def forget_all_but(*in_use: "Any") -> None:
-    """Free the families that earlier settings have left behind."""
-    for name, family in list(sys.modules.items()):
-        if name.startswith("cellwarden.families.") and hasattr(family, "PARTS") and family.NAME not in in_use:
-            forget(name.rpartition(".")[2])
-
-
 def load(module: str) -> "Family":
     __import__("cellwarden.families." + module)
     family: Family = sys.modules["cellwarden.families." + module]

@@ -1,6 +1,6 @@
 """Work out the arrays that the tick runs on, and put them in place.
 
-A Pico W's heap cannot hold all this code beside a user's program. So a Pico unloads each stage of it once that is done,
+A board's heap cannot hold all this code beside a user's program. So it unloads each stage of it once that is done,
 and only what is in this file stays.
 """
 
@@ -17,9 +17,9 @@ MAKERS = "board.limits board.board_rules planning.table planning.clues planning.
 ALL_MAKERS = MAKERS + " board.scan ports.rp2.words board.unprotected planning.wording"
 # A plan without the code that has made it. The tick runs on `table` itself, but on a copy of `words`.
 Planned = namedtuple("Planned", ("table", "words", "sensing_size", "legend", "stored", "settings"))
-# The next plan needs three large gaps in the heap, which small objects would split. So its two arrays are ready, and
-# the family's table of parts holds the gap for itself.
-gaps: "dict[str, Any]" = {"table": (), "words": (), "parts": ()}
+# The next plan needs large gaps in the heap, which small objects would split. So its two arrays are kept ready, and the
+# family's table of parts holds the gap for itself. For another part, a list holds that of the whole sensing array.
+gaps: "dict[str, Any]" = {"table": (), "words": (), "parts": (), "sensing": []}
 
 
 def new_array(size: int) -> "array[int]":
@@ -36,13 +36,12 @@ def new_sensing_array(planned: Planned) -> "array[int]":
     return words
 
 
-def unload(beginnings: str) -> None:
-    """On a Pico, free each module whose name begins with one of these. On an ESP32 a reload would be a stall."""
-    for beginning in beginnings.split() if sys.platform == "rp2" else ():  # pragma: no cover (that is under CPython)
-        beginning = "cellwarden." + beginning
-        for name in [name for name in sys.modules if name.startswith(beginning)]:
+def unload(beginnings: str) -> None:  # pragma: no cover (it needs a board)
+    """On a board, free each module whose name begins with one of these, but the thermistor's, which reports need."""
+    if sys.platform in ("rp2", "esp32"):
+        prefixes = tuple("cellwarden." + beginning for beginning in beginnings.split())
+        for name in [name for name in sys.modules if name.startswith(prefixes) and not name.endswith("thermistor")]:
             package, _, module = name.rpartition(".")
-            if module != "thermistor":  # the reports need it too
-                del sys.modules[name]
-                if hasattr(sys.modules.get(package), module):
-                    delattr(sys.modules[package], module)
+            del sys.modules[name]
+            if hasattr(sys.modules.get(package), module):
+                delattr(sys.modules[package], module)

@@ -35,7 +35,7 @@ def apply(new: Planned) -> None:
     """Run on this plan, with the trips and the timers carried over. If it is refused, nothing changes."""
     if not supervisor.running:
         words, trips = new_sensing_array(new), supervisor.port.kept()
-        trips.causes = trips.causes if supervisor.starts else supervisor.kept_causes
+        trips.causes, supervisor.kept_causes = supervisor.kept_causes or trips.causes, None
         supervisor.complete(lambda: _begin(new, words, trips, supervisor.port.reset_cause))
         return
     old, old_table, old_words = supervisor.legend, supervisor.table, supervisor.planned_words
@@ -72,6 +72,7 @@ def _dropped_trips(old: "Legend", new: Planned, same_scan: bool) -> int:
 def _restart(new: Planned, places: "array[int]", dropped: int) -> int:
     """Start the scan anew, with the gates off. Gives those `dropped` trips that are active, and then does not."""
     gc.collect()
+    gaps["sensing"].clear()  # unlike other objects, a list gives its room back at once
     new_words = new_sensing_array(new)
     # If the heap or the stack is too full for a port's start, this fails while nothing has changed.
     [bytearray(size) for size in _RESTART_BYTES]

@@ -4,7 +4,7 @@ import gc
 import json
 from binascii import crc32
 
-from cellwarden import engine, families, supervisor, table_layout
+from cellwarden import engine, supervisor, table_layout
 from cellwarden.board import Board, file_layout, sel_pins, store
 from cellwarden.planning import ALL_MAKERS, gaps, new_array, unload
 from cellwarden.settings import Settings, parts
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # How much garbage may gather between two collections: a share of the free heap.
 _GARBAGE_SHARE, _LEAST_GARBAGE_BYTES = 10, 3000
 _PIECE_BYTES = 256
+_SPARE_WORDS = 100  # for a part with a few more channels
 
 _own: "Any" = None
 
@@ -73,15 +74,14 @@ class Planning:
     def __enter__(self) -> "tuple[Board, dict[str, Any], int | None, Any, Any, Any]":
         try:
             # What lasts must not lie scattered among garbage, or the heap is left without room for the next arrays.
-            families.forget_all_but(
-                supervisor.legend and supervisor.legend.family, _own and _own.base and _own.base.NAME
-            )
             gc.collect()
             if not supervisor.running:
                 gaps["table"] = gaps["words"] = ()
             elif not gaps["table"] or gaps["table"] is supervisor.table:  # before the planner's code splits the heap
                 gaps["table"] = new_array(len(supervisor.table))
                 gaps["words"] = new_array(len(supervisor.planned_words or ()))
+            if supervisor.running and any(self._wanted.get(key) != stored().get(key) for key in ("part", "cells")):
+                gaps["sensing"] = [None] * (len(supervisor.words) + _SPARE_WORDS)
             gc.threshold(max(gc.mem_free() // _GARBAGE_SHARE, _LEAST_GARBAGE_BYTES))
             wanted, own = self._wanted, own_family()
             gaps["parts"] = ()

@@ -56,18 +56,20 @@ def pack(table: ptr32, held: int, kept: ptr32) -> int:
 
 @micropython.viper
 def pack_cause(sensing: ptr32, kept: ptr32) -> object:
-    """Copy the next of the causes."""
-    place = layout.MOST_CAUSES - sensing[layout.SENSING_UNKEPT_CAUSES]
+    """Add the next of the causes to the list at `kept`."""
+    check = layout.MOST_CAUSES - sensing[layout.SENSING_UNKEPT_CAUSES]  # its place, to begin with
     sensing[layout.SENSING_UNKEPT_CAUSES] -= 1
-    cause = ptr32(uint(sensing) + (layout.CAUSES + place * layout.CAUSE_SIZE) * table_layout.WORD_BYTES)
-    kept_cause = ptr32(uint(kept) + place * layout.KEPT_CAUSE_SIZE * table_layout.WORD_BYTES)
-    check = _CHECK_KEY
-    word = layout.CAUSE_SIZE
-    while word:
-        word -= 1
-        kept_cause[word] = cause[word]
-        check ^= cause[word]
-    kept_cause[layout.CAUSE_SIZE] = check
+    count = sensing[layout.SENSING_KEPT_CAUSES] if check else 0
+    if count != layout.MOST_KEPT_CAUSES:
+        cause = ptr32(uint(sensing) + (layout.CAUSES + check * layout.CAUSE_SIZE) * table_layout.WORD_BYTES)
+        kept_cause = ptr32(uint(kept) + count * layout.KEPT_CAUSE_SIZE * table_layout.WORD_BYTES)
+        sensing[layout.SENSING_KEPT_CAUSES] = count + 1 if cause[layout.CAUSE_INPUT] else count
+        word = layout.CAUSE_SIZE
+        while word:
+            word -= 1
+            kept_cause[word] = cause[word]
+            check ^= cause[word]
+        kept_cause[layout.CAUSE_SIZE] = check ^ _CHECK_KEY
     return None
 
 
@@ -87,14 +89,13 @@ class KeptTrips:
         self.cell_latches = kept[layout.KEPT_CELLS]  # as `engine.restore` takes them
         self.own_statuses = (kept[layout.KEPT_OWN] & _OWN_STATUSES) << _OWN_STATUSES_SHIFT
         self.own_key = kept[layout.KEPT_OWN] & ~_OWN_STATUSES
-        self.causes: array[int] | None = None
-        if standing := self.statuses | self.own_statuses:
-            self.causes, copies = array("i", bytes(_CAUSES_BYTES)), array("i", causes)
-            for place in range(len(copies) // layout.KEPT_CAUSE_SIZE):
-                if standing >> place & 1:
-                    copy = copies[place * layout.KEPT_CAUSE_SIZE : (place + 1) * layout.KEPT_CAUSE_SIZE]
-                    if copy[0] ^ copy[1] ^ copy[2] ^ copy[3] ^ copy[4] == _CHECK_KEY:
-                        self.causes[place * layout.CAUSE_SIZE : (place + 1) * layout.CAUSE_SIZE] = copy[:-1]
+        self.causes, copies = array("i", bytes(_CAUSES_BYTES)), array("i", causes)
+        while copies and copies[layout.CAUSE_INPUT]:
+            at = (copies[0] ^ copies[1] ^ copies[2] ^ copies[3] ^ copies[4] ^ _CHECK_KEY) * layout.CAUSE_SIZE
+            if not 0 <= at < len(self.causes):
+                break
+            self.causes[at : at + layout.CAUSE_SIZE] = copies[: layout.CAUSE_SIZE]
+            copies = copies[layout.KEPT_CAUSE_SIZE :]
 
     def statuses_for(self, table: "array[int]") -> int:
         """A user's own statuses count only in a table whose own statuses have the same names."""

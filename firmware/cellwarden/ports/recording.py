@@ -90,7 +90,10 @@ def _find_cause(sensing: ptr32, table: ptr32, status: int, cause: ptr32) -> None
                 cell += 1
         cause[layout.CAUSE_INPUT] = source
         if source == engine.BAD_SENSOR or source == engine.BAD_THERMISTOR:
-            cause[layout.CAUSE_BAD_COUNTS] = sensing[layout.SENSING_BAD_COUNTS]
+            counts_at = (
+                layout.SENSING_BAD_COUNTS if source == engine.BAD_SENSOR else sensing[layout.SENSING_THERMISTOR_SLOT]
+            )
+            cause[layout.CAUSE_BAD_COUNTS] = sensing[counts_at]  # a slot begins with its reading
             cause[layout.CAUSE_BAD_CHANNELS] = sensing[layout.SENSING_BAD_CHANNELS]
             cause[layout.CAUSE_OPEN_TAPS] = sensing[layout.SENSING_OPEN_TAPS]
         else:

@@ -4,7 +4,7 @@ import gc
 import sys
 
 from cellwarden import supervisor
-from cellwarden.planning import ALL_MAKERS, MAKERS, unload
+from cellwarden.planning import ALL_MAKERS, MAKERS, gaps, unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,8 +18,12 @@ _FOR_BOTH = "board.legend repl.results "
 _REPORTS = "repl.explain repl.waiting repl.reports repl.events"
 _FOR_SETTINGS = "conditions families families.thermistor settings settings.units "
 _FOR_CONTROLS = "rules families.common board.store board.sel_pins planning.sources"
-_PLANNER = "chips starting conditions rules settings families. board.store board.sel_pins planning. "
-_PLANNER += "repl.controls repl.saving repl.inputs "
+_PLANNER = (
+    "starting conditions rules settings families. board.store board.sel_pins planning.sources planning.plan_file "
+)
+_PLANNER += "repl.controls repl.saving repl.inputs " + ALL_MAKERS
+if sys.platform == "rp2":  # an ESP32's port holds the first, and it never frees machine code
+    _PLANNER += " chips planning.handover planning.reconfigure"
 _GARBAGE_BYTES = 6000
 _loading = False
 
@@ -78,8 +82,8 @@ def load_reports() -> None:
 class Planner:
     """A `with` block that changes or saves the settings. A callback that comes meanwhile cannot begin another.
 
-    A Pico W's heap cannot hold the planner's code beside that of the reports and a user's program. So on a Pico the
-    block unloads the reports as it begins, and the planner as it ends.
+    A board's heap cannot hold the planner's code beside that of the reports and a user's program. So the block unloads
+    the planner as it ends. On a Pico it also unloads the reports as it begins; an ESP32 must have them ready.
     """
 
     is_under_way = False
@@ -92,7 +96,7 @@ class Planner:
             Planner.is_under_way = True
             if background := sys.modules.get("cellwarden.repl.background"):
                 background.drop_steps()
-            unload(_REPORTS)
+            unload(_REPORTS if sys.platform == "rp2" else "")
         except BaseException:
             Planner.is_under_way = False
             raise
@@ -100,7 +104,8 @@ class Planner:
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         """Its arguments have names since `*arguments` would allocate, and fail on a full heap."""
         try:
-            unload(_PLANNER + ALL_MAKERS)
+            gaps["sensing"].clear()
+            unload(_PLANNER)
             if getattr(sys.modules.get("cellwarden.repl.background"), "jobs", None):
                 load_reports()
         except MemoryError:  # the block's own work is done, or has failed with its own error

@@ -27,7 +27,7 @@ def recall_plan() -> None:
         return
     read_legend()
     supervisor.planned_words = _stored_words() if supervisor.legend else None
-    unload("starting chips")
+    unload("starting chips")  # only a Pico gets here
     if not supervisor.planned_words:
         supervisor.legend = None  # it would only take up heap beside the new one
         with sources.Planning(sources.stored()) as arguments:
@@ -62,10 +62,12 @@ def configure(part: "str | None", cells: "int | None", changes: "dict[str, Any]"
             with sources.Planning(wanted, earlier) as arguments:
                 new = load("planning.plan").Plan(*arguments).result()
             del arguments  # with the board's channels
+            report = _settings_report(new.settings, new.stored)  # first, so that nothing can fail after the change
+            unload("settings.overrides settings.units")
             load("planning.reconfigure").apply(new)
             await_start()
-            return _settings_report(new.settings)
-    return _settings_report(sources.settings())
+            return report
+    return _settings_report(sources.settings(), sources.stored())
 
 
 def _wanted(part: "str | None", cells: "int | None", changes: "dict[str, Any]") -> "dict[str, Any]":
@@ -113,7 +115,7 @@ def _copied(calibration: "Any") -> "Any":
     return {name: list(pair) if isinstance(pair, (list, tuple)) else pair for name, pair in calibration.items()}
 
 
-def _settings_report(settings: Settings) -> Report:
+def _settings_report(settings: Settings, stored: "dict[str, Any]") -> Report:
     load("settings.overrides")  # `show` would leave this code wherever the heap's garbage ends
     lines = ["%s, %d %s" % (settings.part, settings.cells, "cells" if settings.cells > 1 else "cell")]
     for key in settings.family.KEYS.split() + ["tsleep", "unwatched_cells"]:
@@ -122,5 +124,5 @@ def _settings_report(settings: Settings) -> Report:
             lines.append("  %-19s %s%s" % (key, settings.show(key), mark))
     data = {"part": settings.part, "cells": settings.cells, "settings": dict(settings.values)}
     data.update(overrides=dict(settings.overrides), warnings=list(settings.warnings))
-    data["calibration"] = _copied(sources.stored()["calibration"])
+    data["calibration"] = _copied(stored["calibration"])
     return Report("\n".join(lines + ["  warning: " + warning for warning in settings.warnings]), data)

@@ -136,7 +136,8 @@ def _reason(name: str, record: "Any", legend: "Legend", table: "array[int]", now
         return "%s: %s; releases %s" % (name, cause, "once that FET has cooled" if is_in_a_diode else release)
     bad, taps = sensing[layout.SENSING_BAD_CHANNELS], sensing[layout.SENSING_OPEN_TAPS]
     if name == "sensor_fault" and bad | taps and record[layout.CAUSE_INPUT] != engine.RAIL_GOOD:  # what is bad now
-        record = engine.BAD_SENSOR, sensing[layout.SENSING_BAD_COUNTS], bad, taps
+        counts_at = legend.slots["th"] + layout.SLOT_RAW if bad == layout.BAD_TH else layout.SENSING_BAD_COUNTS
+        record = engine.BAD_SENSOR, sensing[counts_at], bad, taps
     cause = explain.cause(name, record, legend)
     if name == "sensor_fault" and not bad | taps and record[layout.CAUSE_INPUT] in _CHECKED_INPUTS:
         cause += ", but the readings are good again"

@@ -28,9 +28,9 @@ def figures(name: str, legend: "Legend", table: "array[int]", now: "array[int]")
         for (source, must_rise), (level, value) in needs.items():
             words.append(_in_words(source, must_rise, level, value, legend))
             yield None
-        if words and "; and ".join(words) not in ways:
-            ways.append("; and ".join(words))
-    return "; or ".join(ways[:_MOST_WAYS])
+        if words and "; ".join(words) not in ways:
+            ways.append("; ".join(words))
+    return ". Or: ".join(ways[:_MOST_WAYS])
 
 
 def _flags_in_the_way(table: "array[int]", now: "array[int]", place: int) -> "list[int]":

@@ -140,6 +140,18 @@ def test_a_cause_outlives_a_soft_reset_and_a_second_one(flash, has_a_plan):
         assert causes(pico) == [{"discharge_overcurrent_1": OVERLOAD}] and OVERLOAD in pico.status().reasons[0]
 
 
+def test_seven_causes_outlive_a_reset_and_an_eighth_is_not_known(flash):
+    rules = "".join(f"    r.latch('s{n}', r.any_cell < 3.{n}, 0.01)\n" for n in range(6))
+    family = f"NAME, BASE = 'MINE', 'S-82A1AAI'\nSTATUSES = {[f's{n}' for n in range(6)]}\ndef declare(r, s):\n{rules}"
+    pico = flash("pico_1s", "MINE", family=family).boot()
+    pico.set({"cell1": 2.5, "vm": 2.5})
+    pico.run(100_000)
+    before = [reason.partition(";")[0] for reason in pico.status().reasons]
+    pico.soft_reset()
+    after = [reason.partition(";")[0] for reason in pico.boot().status().reasons]
+    assert len(before) == 8 and after == [*before[:7], "s5: its cause is not known"]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_cause_that_was_overwritten_is_said_to_be_unknown(flash, seed):
     pico, chance = overloaded_pico(flash), random.Random(seed)
@@ -165,7 +177,7 @@ def needs(board, status):
     """The first way to release it: for each input its name, its value, whether it must rise, and the level."""
     reason = next(reason for reason in board.status().reasons if reason.startswith(status + ":"))
     pattern = rf"(cell \d+|VM) is ({NUMBER}) (m?)V, and must (rise above|fall below) ({NUMBER}) (m?)V"
-    way = reason.partition("; releases")[2].partition(" (")[2].split("; or ")[0]
+    way = reason.partition("; releases")[2].partition(" (")[2].split(". Or: ")[0]
     return [
         (name.replace(" ", "").lower(), float(value) / 1000 ** len(m), side[0] == "r", float(level) / 1000 ** len(n))
         for name, value, m, side, level, n in re.findall(pattern, way)

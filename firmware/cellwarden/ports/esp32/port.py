@@ -60,7 +60,7 @@ class Port:
 
     def kept(self) -> kept_trips.KeptTrips:
         memory, end = self._rtc.memory(), layout.KEPT_SIZE * table_layout.WORD_BYTES
-        if len(memory) < end or len(memory) % table_layout.WORD_BYTES:
+        if len(memory) not in (end, end + layout.KEPT_CAUSES_SIZE * table_layout.WORD_BYTES):
             return kept_trips.KeptTrips()
         return kept_trips.KeptTrips(array("I", memory[:end]), memory[end:])
 
