@@ -31,8 +31,8 @@ def start(finish: "Callable[[], None]") -> None:
     try:
         if planned:
             supervisor.begin(planned[1], planned[2] + array("i", bytes(planned[3])), port.kept(), port.reset_cause)
-        elif not supervisor.fence:  # it will be put up over them
-            supervisor.kept_causes = port.kept().causes
+        else:  # before the fence is put up over them
+            supervisor.kept_causes = supervisor.kept_causes or port.kept().causes
         finish()
     except Exception as error:
         supervisor.give_up(error)
@@ -172,6 +172,6 @@ def _load_for_once(module: str) -> "Any":
 
 def _forget(module: str) -> "Any":
     package, _, name = ("cellwarden." + module).rpartition(".")
-    if hasattr(sys.modules[package], name):
+    if hasattr(sys.modules[package], name):  # pragma: no branch (only a board's planner unloads it sooner)
         delattr(sys.modules[package], name)
     return sys.modules.pop(package + "." + name, None)

@@ -58,6 +58,16 @@ def test_gates_and_bypasses_are_off_before_the_clock_stops_however_that_was_impo
     assert bench.chip.watchdog_resets == 0
 
 
+def test_a_soft_reset_that_was_imported_before_the_start_still_resets():
+    def import_early(files):
+        files["boot.py"] = b"from machine import soft_reset\n" + files["boot.py"]
+
+    bench = Bench("pico_1s", "S-82A1AAC", change_files=import_early).started()
+    bench.chip.begin("soft_reset()")
+    bench.run(500_000)
+    assert b"soft reboot" in bench.chip.console.received
+
+
 @on_both
 def test_a_sleep_from_any_depth_is_refused_or_comes_back(start):
     bench = start().started()

@@ -46,6 +46,7 @@ def as_on_a_board(monkeypatch, open_file):
     """Give the planner a board's files, and a garbage collector with MicroPython's functions."""
     heap = SimpleNamespace(threshold=lambda *_: -1, collect=lambda: None, mem_free=int)
     monkeypatch.setattr(reconfigure, "gc", heap)
+    monkeypatch.setattr(repl, "gc", heap)
     for name in gaps:
         monkeypatch.setitem(gaps, name, [])
     for name, value in {"_own": None, "gc": heap, "open": open_file}.items():

@@ -45,7 +45,7 @@ def _point_at_stand_ins(module: object) -> None:
     pairs += [(getattr(real_machine, name), getattr(machine, name)) for name in ("lightsleep", "deepsleep", "freq")]
     for name, value in getattr(module, "__dict__", {}).items():
         for original, stand_in in pairs:
-            if value is original:
+            if value is original and name != "soft_reset":  # that is the same object as `sys.exit`
                 setattr(module, name, stand_in)
         for known, original in guarded.originals.items():
             if value is original:

@@ -20,6 +20,7 @@ Planned = namedtuple("Planned", ("table", "words", "sensing_size", "legend", "st
 # The next plan needs large gaps in the heap, which small objects would split. So its two arrays are kept ready, and the
 # family's table of parts holds the gap for itself. For another part, a list holds that of the whole sensing array.
 gaps: "dict[str, Any]" = {"table": (), "words": (), "parts": (), "sensing": []}
+SPARE_WORDS = 64  # so that a plan with a few more levels or channels fits the same gap
 
 
 def new_array(size: int) -> "array[int]":

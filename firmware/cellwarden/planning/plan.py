@@ -7,7 +7,7 @@ from cellwarden import engine, table_layout
 from cellwarden.board import board_rules, layout, limits, store
 from cellwarden.board.legend import Legend
 from cellwarden.conditions import micro
-from cellwarden.planning import Planned, clues, new_array, table, unload
+from cellwarden.planning import SPARE_WORDS, Planned, clues, new_array, table, unload
 from cellwarden.rules import BOARD_STATUSES, STATUSES, Rules
 from cellwarden.settings import Settings
 
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
     from cellwarden.board import Board
 
-_TABLE_STEP = 64  # words. A table is padded to a multiple, so that one with a level more mostly fits the same array
 _RAW_SAMPLE_US = 50  # an ESP32's port puts its own tick's time in place of this
 _SHORTEST_SAMPLE_US = 500  # in a ring of stretches, each of which needs a tick at the slowest rate
 _MADE_UP_CELL = 3.5
@@ -38,7 +37,7 @@ class Plan:
         ready: "dict[str, Any] | None" = None,
     ) -> None:
         """`earlier` are the stored settings that these are a change of. `ready` has arrays to fill: see `gaps`."""
-        self._ready = ready or {"table": (), "words": ()}
+        self._ready = ready
         earlier, cells = earlier or stored, cells or stored.get("cells")
         accepted = earlier["overrides"] if earlier["part"] == stored["part"] else None
         settings = Settings(stored["part"], cells, store.given(stored), own, board.shunt, None, accepted)
@@ -62,7 +61,7 @@ class Plan:
         rules.latches.clear()  # their conditions take 8 kB of a board's heap, and the code for what follows as much
         from cellwarden.board.scan import Scan
 
-        self.scan = Scan(board, settings, rules, stored["calibration"], self._ready["words"] or new_array(0))
+        self.scan = Scan(board, settings, rules, stored["calibration"], ready["words"] if ready else new_array(0))
         self.sensing_size = self._add_port_and_rings(found)
         del rules, found
         if sys.implementation.name == "micropython":  # the legend lasts, and must not lie scattered behind the rules
@@ -83,8 +82,10 @@ class Plan:
         return Planned(self.table, self.scan.words, self.sensing_size, self.legend, self.stored, self.settings)
 
     def _table_of(self, size: int) -> "array[int]":
+        if not self._ready:
+            return new_array(size)
         if size > len(self._ready["table"]):
-            self._ready["table"] = new_array(size + -size % _TABLE_STEP)
+            self._ready["table"] = new_array(size + SPARE_WORDS)
         made: array[int] = self._ready["table"]
         return made
 

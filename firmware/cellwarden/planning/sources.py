@@ -6,7 +6,7 @@ from binascii import crc32
 
 from cellwarden import engine, supervisor, table_layout
 from cellwarden.board import Board, file_layout, sel_pins, store
-from cellwarden.planning import ALL_MAKERS, gaps, new_array, unload
+from cellwarden.planning import ALL_MAKERS, SPARE_WORDS, gaps, new_array, unload
 from cellwarden.settings import Settings, parts
 
 TYPE_CHECKING = False
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 # How much garbage may gather between two collections: a share of the free heap.
 _GARBAGE_SHARE, _LEAST_GARBAGE_BYTES = 10, 3000
 _PIECE_BYTES = 256
-_SPARE_WORDS = 100  # for a part with a few more channels
 
 _own: "Any" = None
 
@@ -62,6 +61,18 @@ def settings() -> Settings:
     return Settings(running["part"], cells, given, own_family(), supervisor.board.shunt, None, accepted)
 
 
+def _prepare_gaps(wanted: "dict[str, Any]") -> None:
+    """Before the planner's code splits the heap. A plan must never be made in the arrays that run."""
+    if not supervisor.running:
+        gaps["table"], gaps["words"] = (), new_array(0)
+        return
+    if not gaps["table"] or gaps["table"] is supervisor.table:
+        gaps["words"] = new_array(len(supervisor.planned_words or ()))
+        gaps["table"] = new_array(len(supervisor.table) + SPARE_WORDS)
+    if any(wanted.get(key) != stored().get(key) for key in ("part", "cells")):
+        gaps["sensing"] = [None] * (len(supervisor.words) + SPARE_WORDS)
+
+
 class Planning:
     """A `with` block in which to make the plan for these settings. It gives the arguments of `Plan`.
 
@@ -75,13 +86,7 @@ class Planning:
         try:
             # What lasts must not lie scattered among garbage, or the heap is left without room for the next arrays.
             gc.collect()
-            if not supervisor.running:
-                gaps["table"] = gaps["words"] = ()
-            elif not gaps["table"] or gaps["table"] is supervisor.table:  # before the planner's code splits the heap
-                gaps["table"] = new_array(len(supervisor.table))
-                gaps["words"] = new_array(len(supervisor.planned_words or ()))
-            if supervisor.running and any(self._wanted.get(key) != stored().get(key) for key in ("part", "cells")):
-                gaps["sensing"] = [None] * (len(supervisor.words) + _SPARE_WORDS)
+            _prepare_gaps(self._wanted)
             gc.threshold(max(gc.mem_free() // _GARBAGE_SHARE, _LEAST_GARBAGE_BYTES))
             wanted, own = self._wanted, own_family()
             gaps["parts"] = ()

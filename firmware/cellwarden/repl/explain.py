@@ -55,6 +55,8 @@ def quantity(source: int, word: int, legend: "Legend") -> str:
         return "%.1f C" % celsius(value, legend)
     if legend.shunt and is_in_amperes(source, legend):
         return "%.3g A" % (round(100 * abs(value) / legend.shunt) / 100)
+    if abs(value) < 0.00005:
+        return "0 V"
     return volts(value) if source >= engine.CELL or abs(value) >= _SMALL_VOLTS else "%.1f mV" % (1000 * value)
 
 

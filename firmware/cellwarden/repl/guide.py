@@ -17,7 +17,7 @@ timing()     The worst tick time, and the late ticks
                cellwarden.timing().worst_us
 configure()  Show the settings, or change some until the next reset
                cellwarden.configure(vdl="2.5V")
-save()       Store the running settings; the FETs go off for a moment
+save()       Store the running settings
                cellwarden.save()
 off()        Hold both FETs and the balancing off
                cellwarden.off()

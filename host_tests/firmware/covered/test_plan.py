@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from cellwarden import table_layout
+from cellwarden import supervisor, table_layout
 from cellwarden.board import Board, board_rules
 from cellwarden.planning import plan, wording
 from cellwarden_tools.device import boards
@@ -55,8 +55,10 @@ def test_a_family_that_was_copied_to_a_board_without_a_shunt_gets_no_guessed_amp
     assert start(Board(description), "MINE", None, {"most": "40mV"}, family=family).gates == (True, True)
 
 
-def test_a_table_with_a_level_more_fits_the_array_of_the_one_before():
-    board, stored = boards.load("pico_5s"), STORED | {"part": "PACK-NA", "cells": 3}
-    before, after = (plan.Plan(board, stored | {"overrides": each}) for each in ({}, {"vcu": 4.28, "vcl": 4.13}))
-    fewer, more = (each.table[table_layout.CLUES] for each in (before, after))
-    assert fewer < more <= len(after.table) == len(before.table)
+def test_a_table_with_a_level_more_is_made_in_the_array_that_is_ready(start):
+    board = start("pico_5s", "PACK-NA", 3)
+    first = supervisor.table
+    board.configure(tcu=1)
+    second = supervisor.table
+    board.configure(vcu=4.28, vcl=4.13)
+    assert supervisor.table is first and first[table_layout.CLUES] > second[table_layout.CLUES]

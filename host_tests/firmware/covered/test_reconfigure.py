@@ -5,9 +5,10 @@ from unittest.mock import Mock
 import pytest
 
 from cellwarden import engine, repl, supervisor, table_layout
-from cellwarden.board import layout
+from cellwarden.board import Board, layout, sel_pins
 from cellwarden.planning import gaps, plan
 from cellwarden.repl import inputs
+from cellwarden_tools.device import boards
 from support import EXAMPLES
 
 ON, OFF = (True, True), (False, False)
@@ -189,9 +190,17 @@ def test_a_table_that_finds_no_gap_changes_nothing_and_the_gap_for_a_smaller_one
     board.configure(vcu=4.3)
     running, holder = supervisor.table, gaps["table"]
     monkeypatch.setattr(plan, "new_array", Mock(side_effect=MemoryError))
+    monkeypatch.setitem(gaps, "table", holder := holder[:100])
     with pytest.raises(MemoryError):
         board.configure("PACK-NMC")
     assert supervisor.table is running and board.run(10_000) == [] and gaps["table"] is holder
+
+
+def test_sel_pins_choose_the_cells_of_a_new_plan(start, monkeypatch):
+    description = boards.load("pico_5s").description
+    monkeypatch.setattr(sel_pins, "read", lambda board, family, wanted: 4)
+    board = start(Board(description | {"inputs": description["inputs"] | {"sel1": 0, "sel2": 1}}), "S-8245BAB")
+    assert board.configure().cells == len(board.readings().cells) == 4
 
 
 def test_a_made_up_input_reaches_the_engine_and_a_stopped_tick_is_named(start):

@@ -9,7 +9,7 @@ from unittest.mock import Mock
 import pytest
 
 from cellwarden import engine_core, starting, supervisor
-from cellwarden.board import legend, store
+from cellwarden.board import Board, legend, store
 from cellwarden.planning import plan_file
 from cellwarden.planning.plan import Plan
 from cellwarden.ports.kept_trips import KeptTrips
@@ -52,6 +52,31 @@ def test_a_damaged_plan_is_worked_out_anew(flash, damage):
     if damaged := damage(pico.files.pop("/plan.bin")):
         pico.files["/plan.bin"] = damaged
     assert (pico.boot().gates, pico.plans_made) == (ON, 1)
+
+
+@pytest.mark.parametrize("is_gone", [False, True])
+def test_the_first_change_takes_the_running_plan_from_its_file_or_else_makes_it_again(flash, is_gone):
+    pico = flash("pico_1s", "S-82A1AAC").boot()
+    assert pico.status().part
+    pico.files["/plan.bin"] *= not is_gone
+    pico.configure()
+    assert (supervisor.stored is not None) == is_gone
+    pico.configure(vdl=3.6, vdu=3.7)
+    assert pico.gates == (True, False)
+
+
+@pytest.mark.parametrize("cell_gpio", [28, 29])
+def test_a_pico_w_keeps_its_radios_pins_also_from_a_stored_plan(flash, cell_gpio):
+    description = boards.load("pico_1s").description
+    channels = {
+        name: each | {"gpio": cell_gpio} if each["gpio"] == 28 else each
+        for name, each in description["channels"].items()
+    }
+    pico = flash(Board(description | {"channels": channels}), "S-82A1AAC")
+    pico.machine.Pin.board.WL_GPIO0 = None
+    status = pico.boot().status()
+    assert "there is no LED" in str(status) if cell_gpio == 28 else "GPIO 29 is the radio's" in status.reasons[0]
+    assert pico.gates == (ON if cell_gpio == 28 else OFF) and pico.plans_made == 0
 
 
 def test_a_plan_is_not_used_with_other_settings(flash):

@@ -27,7 +27,9 @@ from support.host_firmware import as_on_a_board, controls, events, reconfigure, 
 
 STAMP = 0x12345678  # of the build, on each of its modules
 _AS_IMPORTED = {name: value for name, value in vars(supervisor).items() if type(value) in (bool, int, str, bytes)}
-_AS_IMPORTED |= dict.fromkeys(("board", "port", "table", "words", "legend", "stored", "planned_words", "held", "fence"))
+_AS_IMPORTED |= dict.fromkeys(
+    ("board", "port", "table", "words", "legend", "stored", "planned_words", "held", "fence", "kept_causes")
+)
 
 
 class WholePico(Pico):
@@ -95,6 +97,7 @@ class WholePico(Pico):
 
         self._set(reconfigure, time=SimpleNamespace(ticks_us=let_time_pass, ticks_diff=float.__sub__))
         self._set(reconfigure, addressof=self.address_of)
+        self._place(cellwarden, "starting", starting)
         controls.recall_plan()
         return controls.configure(None, None, changes)
 
