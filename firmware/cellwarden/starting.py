@@ -30,6 +30,7 @@ def start(finish: "Callable[[], None]") -> None:
     assert board
     try:
         if planned:
+            supervisor.legend = supervisor.stored = supervisor.planned_words = None
             supervisor.begin(planned[1], planned[2] + array("i", bytes(planned[3])), port.kept(), port.reset_cause)
         else:  # before the fence is put up over them
             supervisor.kept_causes = supervisor.kept_causes or port.kept().causes
@@ -99,14 +100,12 @@ def _leave_radio_alone(board: Board) -> str:
 
 def _open_board(chip: "type[chips.Chip]") -> "Stored | None":
     """Read the files, and turn the gates off. Gives the stored plan, if it holds. An ESP32 has none."""
-    files, board_file = supervisor.files, _read(file_layout.BOARD_PATH)
-    files.settings, files.family = _read(file_layout.SETTINGS_PATH), _read(file_layout.FAMILY_PATH)
-    files.board_checksum = crc32(board_file)
+    board_file = _read(file_layout.BOARD_PATH)
+    supervisor.settings_file, supervisor.family_file = _read(file_layout.SETTINGS_PATH), _read(file_layout.FAMILY_PATH)
+    supervisor.board_checksum = crc32(board_file)
     if not board_file:
         raise ValueError("there is no such file")
-    planned = None
-    if chip.port == "rp2":
-        planned = stored_plan(plan_sources(supervisor.BUILD, chip, files.board_checksum, files.settings, files.family))
+    planned = stored_plan(sources_with(chip, supervisor.settings_file)) if chip.port == "rp2" else None
     description = planned[0] if planned else json.loads(board_file)
     if not planned:
         _load_for_once("board.checks").check(description)
@@ -131,13 +130,18 @@ def stored_plan(sources: int) -> "Stored | None":
     pieces = head[file_layout.HEAD_LEGEND_CHECKSUM :], described, table, words
     if checksum_of(pieces, sources) != head[file_layout.HEAD_CHECKSUM]:
         return None
-    supervisor.files.legend_checksum, supervisor.files.legend_end = head[file_layout.HEAD_LEGEND_CHECKSUM], legend_end
+    supervisor.legend_checksum, supervisor.legend_end = head[file_layout.HEAD_LEGEND_CHECKSUM], legend_end
     return (
         json.loads(described),
         array("i", table),
         array("i", words),
         head[file_layout.HEAD_SENSING_BYTES] - len(words),
     )
+
+
+def sources_with(chip: "type[chips.Chip]", settings_file: bytes) -> int:
+    """The `plan_sources` of this board, with these settings."""
+    return plan_sources(supervisor.BUILD, chip, supervisor.board_checksum, settings_file, supervisor.family_file)
 
 
 def plan_sources(build: int, chip: "type[chips.Chip]", board_checksum: int, settings: bytes, family: bytes) -> int:

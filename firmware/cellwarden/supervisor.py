@@ -25,17 +25,10 @@ if TYPE_CHECKING:
     from cellwarden.ports.kept_trips import KeptTrips
     from cellwarden.protocols import Port
 
-
-class Files:
-    """As the start found them. Of the larger two it keeps only checksums, to spare the heap."""
-
-    settings: bytes
-    family: bytes
-    board_checksum: int
-    legend_checksum = legend_end = 0  # in the plan's file. 0 if that was not used
-
-
-files = Files()
+# The files as the start found them. Of the larger two only checksums are kept, to spare the heap.
+settings_file = family_file = b""
+board_checksum = legend_checksum = 0
+legend_end = 0  # in the plan's file. 0 if that was not used
 board: "Board | None" = None
 port: "Port" = None  # type: ignore[assignment]
 kept_causes: "array[int] | None" = None  # from before the reset, until a plan has been worked out

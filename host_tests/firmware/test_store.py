@@ -104,7 +104,8 @@ def test_a_plan_is_used_only_with_the_files_that_it_came_from(tmp_path, monkeypa
     files = 12345, chips.Rp2040, 77, b"settings", b""
     monkeypatch.setattr(file_layout, "PLAN_PATH", path := tmp_path / "plan.bin")
     path.write_bytes(b"".join(plan_file.pack(made.result(), made.scan.board, plan_sources(*files))))
-    monkeypatch.setattr(supervisor, "files", supervisor.Files())
+    for name in ("legend_end", "legend_checksum"):  # a plan that holds sets these
+        monkeypatch.setattr(supervisor, name, 0)
     assert stored_plan(plan_sources(*files))[1:3] == (made.table, made.scan.words)
     for place, other in enumerate((12346, chips.Rp2350, 78, b"other", b"other")):
         assert stored_plan(plan_sources(*files[:place], other, *files[place + 1 :])) is None

@@ -71,11 +71,11 @@ class HostFirmware:
         stored = {"board": board.name, "part": part, "cells": cells, "overrides": overrides or {}}
         stored["calibration"] = nominal_calibration(board) if board.port == "esp32" else {}
         description = json.dumps(board.description).encode()
-        files = SimpleNamespace(settings=store.encode(stored), family=(family or "").encode())
-        files.board_checksum, files.legend_end, files.legend_checksum = crc32(description), 0, 0
+        files = {"settings_file": store.encode(stored), "family_file": (family or "").encode()}
+        files |= {"board_checksum": crc32(description), "legend_end": 0}
         fresh = {"board": Board(board.description), "port": self, "running": False, "held": None, "problem": ""}
         fresh |= dict.fromkeys(("legend", "stored", "planned_words", "kept_causes")) | {"starts": 0}
-        for name, value in (fresh | {"needs_another_chip": False, "files": files}).items():
+        for name, value in (fresh | files | {"needs_another_chip": False}).items():
             monkeypatch.setattr(supervisor, name, value, raising=False)
         clock = SimpleNamespace(ticks_us=self._let_time_pass, ticks_diff=int.__sub__)
         monkeypatch.setattr(reconfigure, "time", clock)

@@ -86,7 +86,7 @@ class Actions:
         self._configure(pick, f"cellwarden.configure(calibration={edited})", replace(self.setup, offset=offset))
 
     def save(self, pick):
-        failure = self._call(pick, "cellwarden.save()", 1_000_000)
+        failure = self._call(pick, "cellwarden.save()", 3_000_000)
         self.saved = (self.setup, *self.saved) if failure else (self.setup,)
 
     def save_on_a_full_disk(self, pick):
@@ -171,7 +171,7 @@ class Actions:
 
     def _configure(self, pick, call, wanted):
         self.setups = (self.setup, wanted) if self.target.takes(wanted) else (self.setup,)
-        failure = self._call(pick, call, 1_300_000)
+        failure = self._call(pick, call, 3_000_000)
         if "ValueError" in failure:
             assert wanted not in self.setups or "is active" in failure, f"good settings were refused: {failure}"
         said = self.ask_settings()

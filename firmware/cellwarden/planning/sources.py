@@ -22,17 +22,17 @@ _own: "Any" = None
 
 def stored() -> "dict[str, Any]":
     """The settings that run, or that were meant to."""
-    return supervisor.stored or store.decode(supervisor.files.settings)
+    return supervisor.stored or store.decode(supervisor.settings_file)
 
 
 def own_family() -> "Any":
     """The user's own family, if the board has one."""
     global _own
-    if supervisor.files.family and not _own:
+    if supervisor.family_file and not _own:
         from cellwarden.settings.own_family import OwnFamily
 
         try:
-            _own = OwnFamily(supervisor.files.family.decode(), file_layout.FAMILY_PATH)
+            _own = OwnFamily(supervisor.family_file.decode(), file_layout.FAMILY_PATH)
         except MemoryError:
             raise
         except Exception as error:
@@ -47,7 +47,7 @@ def board() -> Board:
     with open(file_layout.BOARD_PATH, "rb") as file:
         while piece := file.read(_PIECE_BYTES):
             checksum = crc32(piece, checksum)
-        if checksum != supervisor.files.board_checksum:
+        if checksum != supervisor.board_checksum:
             raise OSError(file_layout.BOARD_PATH + " has changed: reset the board")
         file.seek(0)
         return Board(json.load(file), supervisor.board.chip)

@@ -68,7 +68,7 @@ def running_legend() -> "Legend":
 def read_legend() -> None:
     """From the plan's file, unless it is known already."""
     if not supervisor.legend:
-        stored = load("board.legend").from_plan_file(supervisor.files.legend_end, supervisor.files.legend_checksum)
+        stored = load("board.legend").from_plan_file(supervisor.legend_end, supervisor.legend_checksum)
         supervisor.legend = supervisor.legend or stored  # a callback may have changed the settings meanwhile
 
 

@@ -37,9 +37,8 @@ def recall_plan() -> None:
 
 def _stored_words() -> "array[int] | None":
     assert supervisor.board
-    starting, files = load("starting"), supervisor.files
-    made_from = supervisor.BUILD, supervisor.board.chip, files.board_checksum, files.settings, files.family
-    stored = starting.stored_plan(starting.plan_sources(*made_from))
+    starting = load("starting")
+    stored = starting.stored_plan(starting.sources_with(supervisor.board.chip, supervisor.settings_file))
     return stored[2] if stored else None
 
 

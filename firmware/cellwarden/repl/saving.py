@@ -26,8 +26,7 @@ def save() -> Report:
             plan = load("planning.plan").Plan(*arguments).result()  # the running one has changed since its start
         stored = plan.stored
         if not sel_pins.choose_cells(supervisor.board, plan.settings.family):
-            files = supervisor.files.board_checksum, store.encode(stored), supervisor.files.family
-            checksum = load("starting").plan_sources(supervisor.BUILD, supervisor.board.chip, *files)
+            checksum = load("starting").sources_with(supervisor.board.chip, store.encode(stored))
             pieces = load("planning.plan_file").pack(plan, supervisor.board, checksum)
 
     def write() -> None:

@@ -30,7 +30,7 @@ def with_settings(pico, **changes):
 def test_the_stored_plan_protects_and_gives_the_reports_their_words(flash):
     pico = flash("pico_1s", "S-82A1AAC").boot()
     assert (pico.gates, pico.plans_made, pico.status().part) == (ON, 0, "S-82A1AAC")
-    where = supervisor.files.legend_end, supervisor.files.legend_checksum
+    where = supervisor.legend_end, supervisor.legend_checksum
     assert legend.from_plan_file(*where).part == "S-82A1AAC"
     pico.files["/plan.bin"] = pico.files["/plan.bin"].replace(b"S-82A1AAC", b"S-82A1AAB")
     assert legend.from_plan_file(*where) is None

@@ -89,7 +89,7 @@ TICK_MODULES = (
 RUNTIME = (3, 4, 5, 7, 27)
 CODE_IN_FUNCTION = 12  # bytes into a viper function's object
 
-FENCE_BYTES = 1536  # at the top of the heap. The longest overrun that was seen is 984. Its lowest 140 hold the causes
+FENCE_BYTES = 1600  # at the top of the heap. The longest overrun that was seen is 1,032. Its lowest 140 hold the causes
 
 # Added to a register's address, these give an address at which a write sets, or clears, the bits that are written.
 SET_BITS_ALIAS = 0x2000

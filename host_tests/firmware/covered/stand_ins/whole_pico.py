@@ -64,7 +64,6 @@ class WholePico(Pico):
         for name, stand_in in modules.built_in(self).items():
             self._patch.setitem(sys.modules, name, stand_in)
         self._set(supervisor, **_AS_IMPORTED)
-        self._set(supervisor, files=supervisor.Files())
         self._set(starting, open=self._open)
         self._set(legend, open=self._open)
         as_on_a_board(self._patch, self._open)
