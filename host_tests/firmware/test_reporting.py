@@ -55,7 +55,7 @@ def time_left_to_the_program(bench, meanwhile):
     return int(longest_us), float(share)
 
 
-@pytest.mark.parametrize("stream", ["USB", "a UART", "a slow stream", "USB that is not read"])
+@pytest.mark.parametrize("stream", ["USB", "a UART", "a slow stream", "USB that is not read", "USB that is unplugged"])
 def test_no_callback_lasts_10_ms_and_the_program_keeps_nearly_half_of_its_time(stream):
     bench = Bench(*LARGEST).started()
     calls = {"a UART": TO_A_UART % (0.1, 9600), "a slow stream": SLOW_STREAM}
@@ -64,6 +64,8 @@ def test_no_callback_lasts_10_ms_and_the_program_keeps_nearly_half_of_its_time(s
     def meanwhile():
         if "not read" in stream:
             bench.stop_reading()
+        if "unplugged" in stream:
+            bench.suspend_usb()
         bench.run(1000, vini=0.3, vm=30)
         bench.run(20_000, vini=0)
         loose_tap(bench, 2)
@@ -182,6 +184,25 @@ def test_a_program_at_the_end_of_its_stack_or_of_the_heap_only_puts_the_reports_
     assert bench.chip.run_until(lambda: f"'number': {numbers[-1]}" in str(lines()), 6e6, 100_000)
     assert bench.repl("print(told)") == str(numbers)
     assert [event["number"] for line in lines() for event in line["events"]] == [1, *numbers]
+
+
+def test_a_line_that_the_tools_cut_short_loses_no_event(started_pico):
+    bench, sent = started_pico, bytearray()
+    bench.chip.mcu.uart[0].on_byte = sent.append
+    bench.repl(TO_A_UART % (60, 38_400))
+    assert bench.chip.run_until(lambda: sent, 1e6)
+    bench.repl("for paused in (1, 0):\n cellwarden.repl.streaming.paused = paused\n time.sleep_ms(100)")
+    bench.run(500_000)
+    assert [event["number"] for line in ReportLines().feed(bytes(sent)) for event in line["events"]] == [1]
+
+
+def test_a_save_at_each_start_does_not_let_the_plan_grow(started_pico):
+    sizes = []
+    for _ in range(2):
+        started_pico.repl("cellwarden.save()")
+        started_pico.soft_reset()
+        sizes.append(started_pico.repl("print(len(cellwarden.supervisor.table))"))
+    assert sizes[0] == sizes[1]
 
 
 def test_a_stream_that_fails_is_named_once_and_on_change_goes_on(started_pico):

@@ -218,6 +218,18 @@ class Bench:
         usb.dpram_updated = offer
         return go_on
 
+    def suspend_usb(self):
+        """As a pulled cable or a sleeping host does: no more frames come, and the controller says so."""
+        from rp2040py.peripherals.usb import SIE_SUSPENDED
+
+        usb = self.chip.mcu.usb_ctrl
+        self.chip.console._frame.cancel()
+        usb._sie_status |= SIE_SUSPENDED
+        usb._sie_status_updated()
+        self.run(1000)
+        usb._sie_status &= ~SIE_SUSPENDED  # the handler has cleared it by now, which rp2040py overlooks
+        usb._sie_status_updated()
+
     def attach_load(self, on, off):
         """Inputs that follow DO, as those of a real load do."""
         self.rig.on_edge = lambda name: name == "do" and self.rig.set(on if self.gates[1] else off)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 MAKERS = "board.limits board.board_rules planning.table planning.clues planning.plan"
 ALL_MAKERS = MAKERS + " board.scan ports.rp2.words board.unprotected planning.wording"
 # A plan without the code that has made it. The tick runs on `table` itself, but on a copy of `words`.
-Planned = namedtuple("Planned", ("table", "words", "sensing_size", "legend", "stored", "settings"))
+Planned = namedtuple("Planned", ("table", "words", "sensing_size", "legend", "stored", "settings", "table_size"))
 # The next plan needs large gaps in the heap, which small objects would split. So its two arrays are kept ready, and the
 # family's table of parts holds the gap for itself. For another part, a list holds that of the whole sensing array.
 gaps: "dict[str, Any]" = {"table": (), "words": (), "parts": (), "sensing": []}

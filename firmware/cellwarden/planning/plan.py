@@ -79,9 +79,12 @@ class Plan:
                 self.table[engine.CELL + cell] += micro(volts)
 
     def result(self) -> Planned:
-        return Planned(self.table, self.scan.words, self.sensing_size, self.legend, self.stored, self.settings)
+        return Planned(
+            self.table, self.scan.words, self.sensing_size, self.legend, self.stored, self.settings, self._table_size
+        )
 
     def _table_of(self, size: int) -> "array[int]":
+        self._table_size = size  # the array may be longer
         if not self._ready:
             return new_array(size)
         if size > len(self._ready["table"]):

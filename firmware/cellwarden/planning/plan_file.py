@@ -27,7 +27,7 @@ def pack(plan: "Planned", board: "Board", sources: int) -> "list[Any]":
     described = json.dumps(dict(brief(board.description), channels=in_doubt)).encode()
     head = array("I", [checksum_of(legend, 0), plan.sensing_size * table_layout.WORD_BYTES])
     head.append(file_layout.HEAD_BYTES + sum(map(len, legend)))
-    for size in (len(described), len(plan.table) * table_layout.WORD_BYTES, len(plan.words) * table_layout.WORD_BYTES):
+    for size in (len(described), plan.table_size * table_layout.WORD_BYTES, len(plan.words) * table_layout.WORD_BYTES):
         head.append(head[-1] + size)
-    parts = [described, plan.table, plan.words]
+    parts = [described, memoryview(plan.table)[: plan.table_size], plan.words]
     return [array("I", [checksum_of([head] + parts, sources)]), head] + legend + parts

@@ -90,12 +90,13 @@ class KeptTrips:
         self.own_statuses = (kept[layout.KEPT_OWN] & _OWN_STATUSES) << _OWN_STATUSES_SHIFT
         self.own_key = kept[layout.KEPT_OWN] & ~_OWN_STATUSES
         self.causes, copies = array("i", bytes(_CAUSES_BYTES)), array("i", causes)
+        last_at = -1  # the places rise, so any lower one is left over from an earlier list
         while copies and copies[layout.CAUSE_INPUT]:
             at = (copies[0] ^ copies[1] ^ copies[2] ^ copies[3] ^ copies[4] ^ _CHECK_KEY) * layout.CAUSE_SIZE
-            if not 0 <= at < len(self.causes):
+            if not last_at < at < len(self.causes):
                 break
             self.causes[at : at + layout.CAUSE_SIZE] = copies[: layout.CAUSE_SIZE]
-            copies = copies[layout.KEPT_CAUSE_SIZE :]
+            copies, last_at = copies[layout.KEPT_CAUSE_SIZE :], at
 
     def statuses_for(self, table: "array[int]") -> int:
         """A user's own statuses count only in a table whose own statuses have the same names."""

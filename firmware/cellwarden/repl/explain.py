@@ -67,8 +67,10 @@ def cause(name: str, record: "Sequence[int]", legend: "Legend") -> str:
         if name == "overdischarge" and legend.values.get("first_connection") == "off":
             return "its cause is not known: this part also starts so, until it is woken"
         return "its cause is not known"
-    if name == "sensor_fault":
+    if name == "sensor_fault" or source in (engine.BAD_SENSOR, engine.BAD_THERMISTOR, engine.RAIL_GOOD):
         return sensor_fault(record, legend)
+    if source == engine.HOLD:
+        return "off() had been called"
     if source == engine.SHORT_LATCH:
         if sys.platform == "esp32":
             return "the input short_latch was high, which it may also be if nothing drives it"

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _PACKET_BYTES = 64
 _SENDING_ADDRESS, _PACKET_WAITS = 0x50100090, 1 << 10  # EP2_IN_BUFFER_CONTROL and AVAILABLE, on either Pico
+_FRAME_NUMBER_ADDRESS, _FRAME_US = 0x50110048, 1200  # SOF_RD, and a little more than one frame
 _PATIENCE_US = 2500  # a host that is reading takes a packet in every millisecond
 _LONGEST_US = 8500
 _NOT_READING_MS = 50
@@ -28,8 +29,9 @@ _PIECE_BYTES, _PIECES_MS = 4, 4  # at 9600 baud, one piece takes that long
 class Usb:
     """A Pico's. A write waits for up to 500 ms unless all of it fits, and a poll tells only that one byte does.
 
-    So a packet is written only once the host has taken the last. All of a line goes in one call if the host is quick
-    enough, so that nothing which the program prints breaks into it.
+    On a suspended bus, as with the cable pulled, it tells not even that. So a packet is written only while frames come,
+    and once the host has taken the last. All of a line goes in one call if the host is quick enough, so that nothing
+    which the program prints breaks into it.
     """
 
     unit = _PACKET_BYTES
@@ -40,7 +42,14 @@ class Usb:
 
     def send(self, line: "BytesIO", end: int) -> int:
         poll, write, packet, registers = self._poll.ipoll, sys.stdout.buffer.write, self._packet, machine.mem32
-        began = written_at = now = ticks_us()
+        began, frame = ticks_us(), registers[_FRAME_NUMBER_ADDRESS]
+        while True:
+            is_late = ticks_diff(ticks_us(), began) > _FRAME_US
+            if registers[_FRAME_NUMBER_ADDRESS] != frame:
+                break
+            if is_late:
+                return _NOT_READING_MS
+        written_at = now = ticks_us()
         left = end - line.tell()
         while left > 0 and ticks_diff(now, began) < _LONGEST_US:
             is_taken = not registers[_SENDING_ADDRESS] & _PACKET_WAITS
@@ -61,7 +70,9 @@ class Uart:
     unit = 1
 
     def __init__(self, uart: "Any") -> None:
-        self._uart, self._room = uart, max(int(repr(uart).split("txbuf=")[1].split(",")[0]), _PACKET_BYTES)
+        self._uart, self._room = uart, _PACKET_BYTES  # an ESP32's driver needs some of its buffer for each write
+        if sys.platform == "rp2":
+            self._room = max(int(repr(uart).split("txbuf=")[1].split(",")[0]), _PACKET_BYTES)
 
     def send(self, line: "BytesIO", end: int) -> int:
         if self._uart.txdone():

@@ -37,14 +37,15 @@ class _Reporter:
         self._line = io.BytesIO(_LINE_BYTES)
         self._end = 0  # of the line, once that is made. What lies before the buffer's position has been sent
         self._made_at: Any = None  # a value of ticks_ms()
-        self._start = self._seen = 0
+        self._start = self._seen = self._seen_before = 0  # the last event's number, with and without that line
         self.task: object = None  # on an ESP32
 
     def job(self) -> "Iterator[int | None]":
         """As `background.py` describes one."""
         while True:
             if paused or Planner.is_under_way:
-                self._end = 0 if paused else self._end
+                if paused and self._line.tell() < self._end:  # other text will break it, so it is made again
+                    self._end, self._seen = 0, self._seen_before
                 yield _LOOK_MS
             elif self._line.tell() < self._end:
                 yield self._sender.send(self._line, self._end)
@@ -86,6 +87,7 @@ class _Reporter:
         line.write(b" " * (-(line.tell() + len(ending)) % self._sender.unit) + ending)
         end = line.tell()
         line.seek(0)
+        self._seen_before = self._seen
         self._end, self._made_at, self._seen = end, began, seen
 
     def _write_members(self, members: "dict[str, Any]", separator: bytes) -> "Steps[None]":

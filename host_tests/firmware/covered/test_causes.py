@@ -96,6 +96,22 @@ def test_an_own_status_has_a_cause_too(start):
     assert re.fullmatch(r"cell 1 at 3.10 V, under 3.30 V for 500 ms", rounded(*causes(board)[0].values()))
 
 
+@pytest.mark.parametrize(
+    ("condition", "cause"),
+    [
+        ("r.active('sensor_fault')", "cell 1 is at a rail"),
+        ("r.blind", "cell 1 is at a rail"),
+        ("r.active('held')", "off"),
+    ],
+)
+def test_an_own_status_that_follows_the_board_has_a_cause(start, condition, cause):
+    family = f"NAME, BASE, STATUSES = 'MINE', 'S-82A1AAC', ['alarm']\ndef declare(r, s): r.latch('alarm', {condition})"
+    board = start("pico_1s", "MINE", family=family)
+    supervisor.hold(True)
+    board.run(10_000, cell1=9)
+    assert any(reason.startswith(f"alarm: {cause}") for reason in board.status().reasons)
+
+
 @pytest.mark.parametrize("change", [{"vdiov1": "16A"}, {"tdiov1": "1s"}, {"part": "S-82A1AAI"}, {"part": "BQ29700"}])
 def test_a_cause_outlives_new_settings(start, change):
     board = overload(start("pico_1s", "S-82A1AAC"))

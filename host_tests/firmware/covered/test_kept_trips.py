@@ -4,6 +4,7 @@ import random
 from array import array
 
 from cellwarden import table_layout
+from cellwarden.board import layout
 from cellwarden.ports import kept_trips
 from cellwarden.ports.kept_trips import KeptTrips
 
@@ -36,3 +37,16 @@ def test_any_trips_come_back_whole_and_a_changed_bit_in_the_checked_words_drops_
 
         words[draw(8) % 3] ^= 1 << draw(5)
         assert vars(KeptTrips(words)) == vars(KeptTrips()) == vars(KeptTrips([0] * 4))
+
+
+def test_after_any_earlier_lists_the_causes_that_stand_come_back_and_no_others():
+    chance, kept = random.Random(1), kept_trips.new_words(layout.KEPT_CAUSES_SIZE)
+    for _ in range(300):
+        sensing = array("i", [0] * layout.FIRST_SLOT)
+        for place in chance.sample((0, 1, 3, 15, 21, 28, 29), chance.randint(0, 7)):
+            at = layout.CAUSES + place * layout.CAUSE_SIZE
+            sensing[at : at + layout.CAUSE_SIZE] = array("i", [chance.randint(1, 1 << 29) for _ in range(4)])
+        sensing[layout.SENSING_UNKEPT_CAUSES] = layout.MOST_CAUSES
+        while sensing[layout.SENSING_UNKEPT_CAUSES]:
+            kept_trips.pack_cause(sensing, kept)
+        assert KeptTrips((), bytes(kept)).causes == sensing[layout.CAUSES :]

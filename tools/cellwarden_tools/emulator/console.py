@@ -5,6 +5,7 @@ from rp2040py.usb.cdc import USBCDC
 
 _FRAME_NS = 1_030_000  # not quite 1 ms, or each frame might fall into a tick
 _MOST_FRAMES_LEFT_OUT = 100
+_FRAME_NUMBERS = 2048
 
 
 class Console:
@@ -23,7 +24,7 @@ class Console:
         self.connected = False
         self._usb = usb
         self._unsent = bytearray()
-        self._frames_left_out = 0
+        self._frame_number = self._frames_left_out = 0
         self._held_read: tuple[int, int] | None = None
         self._port = USBCDC(usb)
         self._port.on_serial_data = self.received.extend
@@ -43,6 +44,7 @@ class Console:
 
     def _begin_frame(self) -> None:
         self._frame.schedule(_FRAME_NS)
+        self._frame_number = (self._frame_number + 1) % _FRAME_NUMBERS
         self._frames_left_out += 1
         if self._usb.rp2040.core.waiting or self._frames_left_out > _MOST_FRAMES_LEFT_OUT:
             self._frames_left_out = 0
@@ -51,10 +53,11 @@ class Console:
 
     def _watch_frame_number(self, offset: int) -> int:
         """Reading the frame's number ends its interrupt."""
-        if offset == SOF_RD:
-            self._usb._int_raw &= ~INTR_DEV_SOF
-            self._usb.check_interrupts()
-        return int(self._read_register(offset))
+        if offset != SOF_RD:
+            return int(self._read_register(offset))
+        self._usb._int_raw &= ~INTR_DEV_SOF
+        self._usb.check_interrupts()
+        return self._frame_number
 
     def _disconnect(self) -> None:
         self.connected = False
