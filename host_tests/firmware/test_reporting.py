@@ -72,9 +72,10 @@ def test_no_callback_lasts_10_ms_and_the_program_keeps_nearly_half_of_its_time(s
 
     bench.repl("def begin():\n " + calls.get(stream, "cellwarden.report(0.1)").replace("\n", "\n "))
     bench.repl("begin()\ncellwarden.repl.streaming.paused = True")
-    bench.repl("machine.Timer(mode=0, period=70, callback=lambda _: setattr(cellwarden.repl.streaming, 'paused', 0))")
+    bench.repl("def go_on(timer): cellwarden.repl.streaming.paused = False")
+    bench.repl("timer = machine.Timer(mode=0, period=70, callback=go_on)")
     longest_us, share = time_left_to_the_program(bench, meanwhile)
-    assert 1000 < longest_us < 10_000 and share > 0.4
+    assert longest_us < 10_000 and 0.4 < share < 0.85  # with more, no report was made
 
 
 def test_a_host_that_stops_reading_after_other_text_holds_nothing_up_and_is_told_what_it_missed():
