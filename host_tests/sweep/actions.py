@@ -129,11 +129,14 @@ class Actions:
             assert not self.run_program(WATCH % (pick.choice((0.1, 1)), pick.choice((9600, 115_200))))
 
     def press_the_button(self, pick):
-        """During a burst of events. The heap is collected first, since no callback can run during that."""
+        """During a burst of holds, which leave too little time between them for any fault's delay.
+
+        The heap is collected first, since no callback can run during that.
+        """
         if self.bench.rig.board.port != "rp2":
             return
         self.watch(pick)
-        burst = "for held in (True, False) * 8:\n cellwarden.supervisor.hold(held)\n time.sleep_ms(6)"
+        burst = "for held in (True, False) * 8:\n cellwarden.supervisor.hold(held)\n time.sleep_ms(11 if held else 1)"
         self.bench.chip.begin(f"import cellwarden, gc, time\ngc.collect()\n{burst}\nprint('burst')\ntime.sleep_ms(200)")
         assert self.bench.chip.run_until(lambda: b"burst" in self.bench.chip.console.received, 2e6)
         self.bench.run(self.note(pick.randint(0, 100_000)))
