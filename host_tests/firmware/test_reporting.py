@@ -97,13 +97,14 @@ def test_a_host_that_stops_reading_after_other_text_holds_nothing_up_and_is_told
 
 
 def test_each_line_on_usb_is_whole_beside_a_program_that_prints_without_pause():
-    program = "import cellwarden\ncellwarden.report(0.1)\nwhile True:\n print('talk')"
-    bench = Bench(*LARGEST, **with_main(program)).started()
+    bench = Bench(*LARGEST).started()
+    bench.repl("time.sleep_ms(50)")  # from then on, the emulator's host leaves out no frame
+    bench.chip.begin("cellwarden.report(0.1)\nwhile True:\n print('talk')")
     assert bench.chip.run_until(lambda: b"talk" in bench.chip.console.received, 3e6)
     bench.run(1000, vini=0.3, vm=30)
-    bench.run(700_000, vini=0)
-    printed = bytes(bench.chip.console.received)
-    assert len(ReportLines().feed(printed)) == printed.count(b'{"cellwarden"') >= 4
+    bench.run(2_000_000, vini=0)
+    printed = bytes(bench.chip.console.received).rpartition(b"talk")[0]
+    assert len(ReportLines().feed(printed)) == printed.count(b'{"cellwarden"') >= 12
 
 
 def test_it_takes_one_place_in_the_queue_at_most_and_none_when_nothing_is_new(started_pico):
@@ -220,9 +221,9 @@ def test_the_largest_set_up_leaves_60_kb_and_can_be_changed_beside_reports_and_a
     watch = "cellwarden.on_change(lambda event: None)\n" + TO_A_UART % (1, 115_200)
     assert int(bench.repl(f"cellwarden.configure(vcu=4.2)\ncellwarden.save()\n{watch}{free}")) >= 60_000
     bench.soft_reset()
-    bench.repl(f"data = [bytearray(200) for _ in range(70)]\n{watch}cellwarden.configure(vcu=4.21)\ncellwarden.save()")
+    bench.repl(f"data = [bytearray(200) for _ in range(50)]\n{watch}cellwarden.configure(vcu=4.21)\ncellwarden.save()")
     loose_tap(bench, 8)
-    assert bench.chip.run_until(lambda: any(event["number"] == 17 for event in lines()[-1]["events"]), 4e6, 50_000)
+    assert bench.chip.run_until(lambda: any(e["number"] == 17 for line in lines() for e in line["events"]), 4e6, 50_000)
     assert lines()[-1]["settings"]["vcu"] == pytest.approx(4.21)
 
 

@@ -5,6 +5,7 @@ from rp2040py.usb.cdc import USBCDC
 
 _FRAME_NS = 1_030_000  # not quite 1 ms, or each frame might fall into a tick
 _MOST_FRAMES_LEFT_OUT = 100
+_FIRST_FRAMES = 32
 _FRAME_NUMBERS = 2048
 
 
@@ -15,8 +16,8 @@ class Console:
     board down. A real host stays silent, so reads are held here until there is data.
 
     A real host also begins a frame each millisecond. MicroPython counts 16 of those before it sends what was printed
-    while no host was there. A busy processor gets fewer here, since a garbage collection within those 16 can
-    otherwise hang the port.
+    while no host was there. Until those are safely past, a busy processor gets fewer here, since a garbage collection
+    within them can otherwise hang the port. Later it gets each: TinyUSB keeps some packets back until the next frame.
     """
 
     def __init__(self, usb: RPUSBController) -> None:
@@ -24,7 +25,7 @@ class Console:
         self.connected = False
         self._usb = usb
         self._unsent = bytearray()
-        self._frame_number = self._frames_left_out = 0
+        self._frame_number = self._frames_left_out = self._frames_given = 0
         self._held_read: tuple[int, int] | None = None
         self._port = USBCDC(usb)
         self._port.on_serial_data = self.received.extend
@@ -39,15 +40,17 @@ class Console:
         self._deliver()
 
     def _connect(self) -> None:
-        self.connected = True
+        self.connected, self._frames_given = True, 0
         self._frame.schedule(_FRAME_NS)
 
     def _begin_frame(self) -> None:
         self._frame.schedule(_FRAME_NS)
         self._frame_number = (self._frame_number + 1) % _FRAME_NUMBERS
         self._frames_left_out += 1
-        if self._usb.rp2040.core.waiting or self._frames_left_out > _MOST_FRAMES_LEFT_OUT:
+        is_safe = self._frames_given > _FIRST_FRAMES or self._usb.rp2040.core.waiting
+        if is_safe or self._frames_left_out > _MOST_FRAMES_LEFT_OUT:
             self._frames_left_out = 0
+            self._frames_given += 1
             self._usb._int_raw |= INTR_DEV_SOF
             self._usb.check_interrupts()
 
