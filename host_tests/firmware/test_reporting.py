@@ -175,15 +175,15 @@ def test_a_program_at_the_end_of_its_stack_or_of_the_heap_only_puts_the_reports_
     )
     programs = [nested("time.sleep_ms(60)", depth) for depth in range(18, 36)]
     programs += [on_a_full_heap("time.sleep_ms(200)", free) for free in (0, 1000)]
+    numbers = []
     for program in programs:
         bench.chip.begin("import time\ntry:\n " + program.replace("\n", "\n ") + "\nexcept RuntimeError:\n pass")
         bench.run(20_000)
         bench.run(2000, vini=0.3, vm=3.5)
         bench.run(5000, vini=0, vm=0)
         assert bench.chip.finish(20e6) == ""
-        bench.run(50_000)
-    numbers = list(range(2, 2 * len(programs) + 2))
-    assert bench.chip.run_until(lambda: f"'number': {numbers[-1]}" in str(lines()), 6e6, 100_000)
+        numbers += [len(numbers) + 2, len(numbers) + 3]  # the trip and its release
+        assert bench.chip.run_until(lambda: f"'number': {numbers[-1]}" in str(lines()), 2e6, 20_000)
     assert bench.repl("print(told)") == str(numbers)
     assert [event["number"] for line in lines() for event in line["events"]] == [1, *numbers]
 
@@ -217,10 +217,12 @@ def test_a_stream_that_fails_is_named_once_and_on_change_goes_on(started_pico):
 
 def test_the_largest_set_up_leaves_60_kb_and_can_be_changed_beside_reports_and_a_users_data():
     bench = Bench(*LARGEST).started()
-    lines, free = uart_lines(bench), "\nimport gc\ntime.sleep_ms(200)\ngc.collect()\nprint(gc.mem_free())"
+    free = "\nimport gc\ntime.sleep_ms(200)\ngc.collect()\nprint(gc.mem_free())"
     watch = "cellwarden.on_change(lambda event: None)\n" + TO_A_UART % (1, 115_200)
     assert int(bench.repl(f"cellwarden.configure(vcu=4.2)\ncellwarden.save()\n{watch}{free}")) >= 60_000
     bench.soft_reset()
+    bench.run(100_000)
+    lines = uart_lines(bench)
     bench.repl(f"data = [bytearray(200) for _ in range(50)]\n{watch}cellwarden.configure(vcu=4.21)\ncellwarden.save()")
     loose_tap(bench, 8)
     assert bench.chip.run_until(lambda: any(e["number"] == 17 for line in lines() for e in line["events"]), 4e6, 50_000)
