@@ -182,7 +182,7 @@ def test_a_program_at_the_end_of_its_stack_or_of_the_heap_only_puts_the_reports_
         bench.run(2000, vini=0.3, vm=3.5)
         bench.run(5000, vini=0, vm=0)
         assert bench.chip.finish(20e6) == ""
-        numbers += [len(numbers) + 2, len(numbers) + 3]  # the trip and its release
+        numbers.extend((len(numbers) + 2, len(numbers) + 3))  # the trip and its release
         assert bench.chip.run_until(lambda: f"'number': {numbers[-1]}" in str(lines()), 2e6, 20_000)
     assert bench.repl("print(told)") == str(numbers)
     assert [event["number"] for line in lines() for event in line["events"]] == [1, *numbers]
