@@ -227,10 +227,11 @@ def test_on_an_esp32_that_runs_no_more_callbacks_asking_for_the_status_does_not_
 def test_the_clock_can_be_changed_on_a_full_heap_or_else_is_left_alone_and_the_gates_come_back(start):
     bench = start().started()
     for hertz, free_bytes in ((160_000_000, 0), (240_000_000, 1), (160_000_000, 100), (240_000_000, 200)):
+        before = bench.repl("print(machine.freq())")
         try:
             bench.repl(on_a_full_heap(f"machine.freq({hertz})", free_bytes))
         except RuntimeError as error:
-            assert "MemoryError" in str(error) and bench.repl("print(machine.freq())") != str(hertz)
+            assert "MemoryError" in str(error) and bench.repl("print(machine.freq())") == before
         bench.run(QUIET_SPELL_US + 50_000)
         assert bench.gates == ON
 

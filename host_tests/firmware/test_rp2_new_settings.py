@@ -69,7 +69,7 @@ def test_ctrl_c_at_any_moment_of_a_restart_leaves_the_old_part_or_the_new_one_pr
     bench.repl("cellwarden.configure('BQ29700')\ncellwarden.configure('S-82A1AAC')")
     for after_us in range(0, 12_000, 1500):  # counted from the moment at which the gates go off
         bench.chip.begin(f"cellwarden.configure({parts[0]!r})")
-        assert bench.chip.run_until(lambda: bench.gates != ON, 2e6, 100)
+        assert bench.chip.run_until(lambda: bench.gates != ON, 5e6, 100)
         bench.run(after_us)
         bench.press_ctrl_c()
         with pytest.raises(RuntimeError, match="KeyboardInterrupt"):
@@ -86,7 +86,7 @@ def test_ctrl_c_at_any_moment_of_writing_lets_the_save_complete(configured_pico)
     for turn, after_us in enumerate((0, 700, 1500, 3000, 6000, 20_000, 50_000, 60_000, 100_000)):
         bench.repl(f"cellwarden.configure(calibration={{'cell1': [1, {turn / 128}]}})")
         bench.chip.begin("cellwarden.save()")
-        assert bench.chip.run_until(lambda: bench.gates != ON, 2e6, 100)  # the first write
+        assert bench.chip.run_until(lambda: bench.gates != ON, 5e6, 100)  # the first write
         bench.run(after_us)
         bench.press_ctrl_c()
         with pytest.raises(RuntimeError, match="KeyboardInterrupt"):

@@ -147,7 +147,7 @@ def test_it_passes_on_an_rp2350s_layout_with_only_stock_micropython(cli):
 def test_an_esp32s_stand_in_gives_back_the_times_that_it_was_built_with():
     bench = Esp32Bench("esp32_bare", "S-82A1AAB")
     found = outcome_of(bench, *esp32.STEPS)
-    assert [check.name for check in found.values() if check.passed is False] == []
+    assert [check for check in found.values() if check.passed is False] == []
     assert found["adc_conversion_us"].measured == pytest.approx(10, abs=10)
     assert found["trip_after_soft_reset"].passed and found["short_cut_us"].passed is None
     assert {"dispatch_us", "longest_collection_us", "overcurrent_cut_us", "gates_back_ms"} <= found.keys()

@@ -107,14 +107,12 @@ class Visit:
 
     def start_firmware(self) -> None:
         plan = stand_ins.plan(self.chip)
-        files = self._modules(plan.scan.board, plan.settings)
-        files |= {"table": plan.table.tobytes(), "sensing": new_sensing_array(plan.result()).tobytes()}
-        for name, content in files.items():
-            for start in range(0, len(content), _PIECE_BYTES):
-                self.link.execute(f"receive({'/' + name!r}, {b64encode(content[start : start + _PIECE_BYTES])!r})")
+        self._send(self._modules(plan.scan.board, plan.settings))
+        self.link.execute(f"import json, {self._probe}")  # this takes the most heap, so the arrays come after it
+        self._send({"table": plan.table.tobytes(), "sensing": new_sensing_array(plan.result()).tobytes()})
         description = json.dumps(plan.scan.board.description)
         arrays = "b''.join(files.pop('/table')), b''.join(files.pop('/sensing'))"
-        self.link.execute(f"import json, {self._probe}\n{self._probe}.start(json.loads({description!r}), {arrays})")
+        self.link.execute(f"{self._probe}.start(json.loads({description!r}), {arrays})")
 
     def call(self, function: str, *arguments: Any) -> Any:
         """Call a function of this chip's probe, or else of `probe.py`."""
@@ -136,6 +134,11 @@ class Visit:
     def kept_trips(self) -> KeptTrips:
         kept, size = self._kept_bytes(), layout.KEPT_SIZE * table_layout.WORD_BYTES
         return KeptTrips(array("I", kept[:size]) if len(kept) >= size else ())
+
+    def _send(self, files: dict[str, bytes]) -> None:
+        for name, content in files.items():
+            for start in range(0, len(content), _PIECE_BYTES):
+                self.link.execute(f"receive({'/' + name!r}, {b64encode(content[start : start + _PIECE_BYTES])!r})")
 
     def _modules(self, board: Board, settings: Settings) -> dict[str, bytes]:
         architecture = self.identity.architecture
